@@ -1,0 +1,1 @@
+"""Analytic models: pure functions of arrays, in SI units."""

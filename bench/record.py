@@ -1,0 +1,172 @@
+"""The record of a run or an analysis: the one source of every report."""
+
+from enum import StrEnum
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, JsonValue
+
+FORMAT_VERSION = 1
+MAX_SERIES_POINTS = 2000
+
+DecisionRule = Literal["guard-band", "simple"]
+
+
+class Verdict(StrEnum):
+    PASS = "PASS"
+    FAIL = "FAIL"
+    INCONCLUSIVE = "INCONCLUSIVE"
+    ERROR = "ERROR"
+    ABORTED = "ABORTED"
+
+    @property
+    def exit_code(self) -> int:
+        return {"PASS": 0, "FAIL": 1, "ERROR": 3, "ABORTED": 3, "INCONCLUSIVE": 4}[self.value]
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Measurement(Entry):
+    """One value against its limits. All its numbers are in `unit`."""
+
+    name: str
+    value: float | None = Field(description="Null if unmeasured or unobservable; `note` says why.")
+    uncertainty: float | None = Field(description="The 95 % half-width.")
+    unit: str
+    lower: float | None = None
+    upper: float | None = None
+    verdict: Verdict | None = Field(None, description="Null for a value that has no limit.")
+    interval: tuple[float, float] | None = Field(None, description="Given where lopsided.")
+    is_bound: bool = Field(False, description="Known only to lie below the interval's top.")
+    budget: dict[str, float] = Field({}, description="Half-width by source, in quadrature.")
+    note: str = ""
+    step: str = Field("", description="The plan step that measured it.")
+
+
+def _plain(values: Any) -> Any:
+    """Arrays become lists, and a point that is not finite becomes a gap."""
+    points = np.asarray(values, dtype=float).tolist()
+    return [float(f"{point:.9g}") if np.isfinite(point) else None for point in points]
+
+
+Points = Annotated[list[float | None], BeforeValidator(_plain), Field(max_length=MAX_SERIES_POINTS)]
+
+
+class Series(Entry):
+    label: str
+    x: Points
+    y: Points
+    style: Literal["points", "line", "dashed"] = "points"
+    low: Points | None = Field(None, description="With `high`, each point's 95 % interval.")
+    high: Points | None = None
+    group: str = Field("", description="Series of one group share a colour.")
+
+
+class Chart(Entry):
+    """A plot, kept as data so that any report can draw it."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: list[Series]
+    log_x: bool = False
+    log_y: bool = False
+    equal_axes: bool = False
+    x_marks: dict[str, float] = Field({}, description="Labelled vertical lines.")
+    y_marks: dict[str, float] = Field({}, description="Labelled horizontal lines.")
+    caption: str = ""
+    step: str = ""
+
+
+class Table(Entry):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    caption: str = ""
+    step: str = ""
+
+
+class Instrument(Entry):
+    role: str
+    driver: str
+    identity: str = Field(description="What the instrument said it is.")
+    asset: str = ""
+    calibrated: str | None = Field(None, description="ISO date.")
+    calibration_due: str | None = None
+
+
+class Step(Entry):
+    name: str
+    title: str = ""
+    outcome: Literal["passed", "failed", "inconclusive", "error", "skipped", "not run"]
+    message: str = ""
+
+
+class Event(Entry):
+    """Something that the reader of a certificate should know happened, such as a repeated dwell."""
+
+    time: float = Field(description="Seconds on the bench's clock.")
+    message: str
+
+
+class LinkCounts(Entry):
+    frames: int = 0
+    lost: int = 0
+    corrupt: int = 0
+    repeated: int = 0
+    flagged: int = 0
+
+
+class Curve(Entry):
+    """An overlapping Allan deviation, with each point's 95 % interval."""
+
+    tau: list[float]
+    adev: list[float]
+    low: list[float] = []
+    high: list[float] = []
+
+
+class Fault(Entry):
+    detected_at_s: float
+    candidates: list[str | int]
+    cleared_at_s: float | None = None
+
+
+class Record(Entry):
+    """The content of `record.json` and of `analyze --json`."""
+
+    format_version: Literal[1] = 1
+    verdict: Verdict | None = Field(description="Null for an analysis without limits.")
+    measurements: list[Measurement]
+    kind: Literal["run", "replay", "analysis"] = "run"
+    id: str = Field(description="Unique to this record.")
+    origin: str = Field("", description="The replayed run's id, or the analysed file's name.")
+    reasons: list[str] = Field([], description="Why the verdict is not PASS.")
+    findings: list[str] = Field([], description="Causes, remedies and caveats, in words.")
+    warnings: list[str] = []
+    product: str = ""
+    product_title: str = ""
+    serial: str = ""
+    operator: str = ""
+    purpose: Literal["production", "reference"] = "production"
+    started: AwareDatetime
+    finished: AwareDatetime | None = Field(None, description="Null while running or if killed.")
+    table_time_s: float | None = None
+    simulated: bool = False
+    virtual_unit: str = ""
+    seed: int | None = None
+    station: str = ""
+    instruments: list[Instrument] = []
+    software_version: str
+    plan_hash: str = Field("", description="SHA-256 of the plan files and the product's limits.")
+    decision_rule: DecisionRule = "guard-band"
+    steps: list[Step] = []
+    events: list[Event] = []
+    link: LinkCounts | None = None
+    corrections: dict[str, dict[str, JsonValue]] = {}
+    curves: dict[str, Curve] = {}
+    faults: list[Fault] = []
+    tables: list[Table] = []
+    charts: list[Chart] = []

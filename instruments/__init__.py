@@ -1,0 +1,1 @@
+"""Transports, motion drivers, unit decoders and the virtual bench."""

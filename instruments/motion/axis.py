@@ -1,0 +1,55 @@
+"""What the bench needs of a rate table or a tilt stage. Any driver can serve as either."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+Traffic = Callable[[str, str, str], None]
+"""Told of every line on a link: the address, `>` (sent) or `<` (received), and the text."""
+
+
+@dataclass(frozen=True)
+class AxisStatus:
+    position: float
+    """Measured angle in radians. It counts whole turns and never wraps."""
+    moving: bool
+
+
+class Axis(ABC):
+    """One rotary axis, in radians and seconds, positive by the right-hand rule.
+
+    No call waits for motion: the caller polls `status` against its own deadline. A value that
+    the controller cannot take raises `MotionError` and is never clipped. A dead or garbled link
+    raises `LinkError`.
+    """
+
+    @abstractmethod
+    def identify(self) -> str:
+        """The controller's model, version and serial number. Changes nothing."""
+
+    @abstractmethod
+    def enable(self) -> None:
+        """Clear stale errors, check the controller's units and switch the servo on."""
+
+    def home(self) -> None:  # noqa: B027 - optional
+        """Start a reference search, if the axis needs one before absolute moves."""
+
+    @abstractmethod
+    def move_to(self, position: float, rate: float, acceleration: float) -> None:
+        """Start a move to an absolute, unwrapped position, however far away."""
+
+    @abstractmethod
+    def spin(self, rate: float, acceleration: float) -> None:
+        """Start turning without end at a signed rate. Called only at rest."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Start a controlled stop. Works before `enable`, and reconnects if it must."""
+
+    @abstractmethod
+    def status(self) -> AxisStatus:
+        """Read the axis. Works before `enable`; raises `MotionError` on a stall or trip."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the link. Safe to call twice."""

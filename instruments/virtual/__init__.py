@@ -1,0 +1,1 @@
+"""The virtual bench: rigid-body physics behind the real wire protocols."""

@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Two BLAS thread pools on a busy machine are far slower than none.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+pytest_plugins = ["pytester"]
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real recordings and captures, which is kept beside the checkout."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real recordings are not in ../shared/data")
+    return SHARED_DATA
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `gyrobench ARGS` in this process; gives the exit code, output and error text."""
+    from bench.cli import main
+
+    def run(*args):
+        capsys.readouterr()
+        code = main([str(arg) for arg in args])
+        return (code, *capsys.readouterr())
+
+    return run
