@@ -1,11 +1,13 @@
 """What the bench needs of a unit's wire format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from instruments.errors import InputError
 from instruments.schema import Positive, Section
@@ -16,7 +18,10 @@ class Frames:
     """The intact sample frames found in some bytes, one row each."""
 
     columns: dict[str, NDArray[np.float64]]
-    """Scaled values in the format's own units. NaN where a frame lacks the column."""
+    """Scaled values in the format's own units. NaN where a frame lacks the column.
+
+    Every column of `WireFormat.units()` is always there; others, such as the raw counter, may be.
+    """
     end: NDArray[np.int64]
     """Offset just past each frame, counted from the first byte that the decoder was fed."""
     counter: NDArray[np.int64] | None
@@ -29,9 +34,29 @@ class Frames:
     def __len__(self) -> int:
         return len(self.end)
 
+    @staticmethod
+    def join(batches: Sequence["Frames"]) -> "Frames":
+        """One or more batches from the same decoder, end to end."""
+        names = dict.fromkeys(name for batch in batches for name in batch.columns)
+        counters = [batch.counter for batch in batches if batch.counter is not None]
+        return Frames(
+            {name: np.concatenate([batch.column(name) for batch in batches]) for name in names},
+            np.concatenate([batch.end for batch in batches]),
+            np.concatenate(counters) if counters else None,
+            np.concatenate([batch.valid for batch in batches]),
+            np.concatenate([batch.corrupt_before for batch in batches]),
+        )
+
+    def column(self, name: str) -> NDArray[np.float64]:
+        """A column, all NaN if none of these frames has it."""
+        return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
+
 
 class Decoder(ABC):
     """Finds frames in a stream. The result does not depend on how the bytes are chunked."""
+
+    discarded: int = 0
+    """Bytes thrown away since the last frame, which the next frame will report."""
 
     @abstractmethod
     def feed(self, data: bytes) -> Frames:
@@ -47,7 +72,7 @@ class WireFormat(Section, ABC):
 
     format: str
     sample_rate: Positive
-    baud: int = 115200
+    baud: Annotated[int, Field(gt=0)] = 115200
 
     @abstractmethod
     def units(self) -> dict[str, str]:
@@ -59,6 +84,15 @@ class WireFormat(Section, ABC):
 
     def counter_modulus(self) -> int | None:
         return None
+
+    def unit_of(self, column: str) -> str:
+        """The unit of any column that the decoder gives; empty for counts and flags."""
+        return self.units().get(column, "")
+
+    @classmethod
+    def recognise(cls, data: bytes) -> dict[str, Any]:
+        """The keys that the start of a stream reveals, for decoding it without a product file."""
+        return {}
 
     def encode(self, columns: Mapping[str, NDArray[np.float64]], first_sample: int) -> list[bytes]:
         """One healthy frame per row, for the virtual bench.
