@@ -1,0 +1,1 @@
+"""Stored runs: writing, reading, sealing, verifying and exporting them."""

@@ -1,0 +1,105 @@
+"""Arranges a record's measurements, tables and charts for a page: by step, then by quantity."""
+
+from dataclasses import dataclass, field
+
+from bench.catalogue import find_quantity
+from bench.record import Chart, Measurement, Record, Step, Table
+from bench.reports.rounding import Rounded, limits_text, rounded, span
+
+_LOWER_AT, _UPPER_AT = 20.0, 80.0
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """An interval among its limits. Positions run from 0 to 100, and are clipped there."""
+
+    lower: float | None
+    upper: float | None
+    low: float
+    value: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Row:
+    entry: Measurement
+    title: str
+    shown: Rounded
+    limits: str
+    gauge: Gauge | None
+    shares: list[tuple[str, float]]
+    """Each source's percentage of the variance, largest first."""
+
+
+@dataclass
+class Section:
+    """What one step of the plan produced."""
+
+    title: str
+    step: Step | None = None
+    rows: list[Row] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+
+
+def sections(record: Record) -> list[Section]:
+    """The steps that produced something, in the plan's order, then what belongs to no step."""
+    found = {step.name: Section(step.title or step.name, step) for step in record.steps}
+
+    def section(name: str) -> Section:
+        return found.setdefault(name, Section(name))
+
+    for entry in record.measurements:
+        section(entry.step).rows.append(row(entry))
+    for table in record.tables:
+        section(table.step).tables.append(table)
+    for chart in record.charts:
+        section(chart.step).charts.append(chart)
+    if "" in found and record.kind != "analysis":
+        unmeasured = all(each.entry.value is None for each in found[""].rows)
+        found[""].title = "Declared limits that were not measured" if unmeasured else "Other values"
+    return [each for each in found.values() if each.rows or each.tables or each.charts]
+
+
+def row(entry: Measurement) -> Row:
+    quantity = find_quantity(entry.name)
+    title = quantity.title if quantity else ""
+    return Row(entry, title, rounded(entry), limits_text(entry), gauge(entry), shares(entry))
+
+
+def shares(entry: Measurement) -> list[tuple[str, float]]:
+    largest = max(map(abs, entry.budget.values()), default=0.0)
+    if not largest:
+        return []
+    squares = {source: (part / largest) ** 2 for source, part in entry.budget.items()}
+    total = sum(squares.values())
+    ranked = sorted(squares.items(), key=lambda item: -item[1])
+    return [(source, 100 * square / total) for source, square in ranked]
+
+
+def gauge(entry: Measurement) -> Gauge | None:
+    """Limits stand at the same places in every row, so that a page can be read at a glance."""
+    ends, lower, upper = span(entry), entry.lower, entry.upper
+    limit = lower if upper is None else upper
+    if ends is None or entry.value is None or limit is None:
+        return None
+    if lower is not None and upper is not None and lower < upper:
+        start, width = lower, upper - lower
+    elif upper is not None:
+        # Zero is the natural other end of a one-sided limit on a size.
+        width = max(abs(upper), upper - ends[0]) or ends[1] or 1.0
+        start = upper - width
+    else:
+        start, width = limit, max(ends[1] - limit, limit - ends[0], abs(limit) / 10) or 1.0
+
+    def place(number: float) -> float:
+        position = _LOWER_AT + (_UPPER_AT - _LOWER_AT) * (number - start) / width
+        return round(min(max(position, 0.0), 100.0), 1)
+
+    return Gauge(
+        lower=None if lower is None else place(lower),
+        upper=None if upper is None else place(upper),
+        low=place(ends[0]),
+        value=place(entry.value),
+        high=place(ends[1]),
+    )

@@ -1,0 +1,62 @@
+"""What a record's verdict means, in words."""
+
+from collections import Counter
+
+from bench.record import DecisionRule, Record, Verdict
+from bench.reports.text import counted
+
+DECISION_RULES: dict[DecisionRule, str] = {
+    "guard-band": (
+        "Guard band. A value passes if its whole 95 % interval lies within its limits, and fails "
+        "if the whole interval lies outside them. Otherwise it is inconclusive."
+    ),
+    "simple": (
+        "Simple acceptance. A value passes if it lies within its limits, and fails if not. Its "
+        "uncertainty is stated but not applied, so near a limit the risk of a wrong decision "
+        "reaches 50 %."
+    ),
+}
+
+_MEANINGS = {
+    Verdict.PASS: "The unit meets every declared limit.",
+    Verdict.FAIL: "The unit does not meet its limits. Not accepted.",
+    Verdict.INCONCLUSIVE: "The unit is too near a limit to decide. Not accepted.",
+    Verdict.ERROR: "No valid test was completed. The unit is neither accepted nor rejected.",
+    Verdict.ABORTED: "The test was stopped. The unit is neither accepted nor rejected.",
+}
+_ANALYSIS_MEANINGS = {
+    None: "No limits were applied.",
+    Verdict.PASS: "The values in this log meet the limits.",
+    Verdict.FAIL: "The values in this log do not meet the limits.",
+    Verdict.INCONCLUSIVE: "A value is too near a limit to decide.",
+}
+_TALLIES = {
+    Verdict.FAIL: "failed",
+    Verdict.INCONCLUSIVE: "inconclusive",
+    Verdict.ERROR: "without a value",
+    Verdict.PASS: "met",
+}
+
+
+def heading(record: Record) -> str:
+    """Only a test that reached a decision is called a certificate."""
+    if record.kind == "analysis":
+        return "Analysis of a log"
+    if record.verdict in (Verdict.ERROR, Verdict.ABORTED, None):
+        return "Record of an incomplete test"
+    return "Acceptance test certificate"
+
+
+def meaning(record: Record) -> str:
+    if record.kind == "analysis":
+        return _ANALYSIS_MEANINGS.get(record.verdict, "The limits could not all be applied.")
+    return _MEANINGS[record.verdict or Verdict.ERROR]
+
+
+def tally(record: Record) -> str:
+    """Such as `24 limits: 1 failed, 23 met.`"""
+    counts = Counter(entry.verdict for entry in record.measurements if entry.verdict)
+    if not counts:
+        return "No value was checked against a limit."
+    parts = [f"{counts[verdict]} {word}" for verdict, word in _TALLIES.items() if counts[verdict]]
+    return f"{counted(counts.total(), 'limit')}: {', '.join(parts)}."
