@@ -37,6 +37,9 @@ class Frames:
     @staticmethod
     def join(batches: Sequence["Frames"]) -> "Frames":
         """One or more batches from the same decoder, end to end."""
+        batches = [batch for batch in batches if len(batch)] or batches[:1]
+        if len(batches) == 1:
+            return batches[0]
         names = dict.fromkeys(name for batch in batches for name in batch.columns)
         counters = [batch.counter for batch in batches if batch.counter is not None]
         return Frames(
@@ -66,6 +69,10 @@ class Decoder(ABC):
         """The stream has ended: return frames that were held back behind an unfinished one."""
         return self.feed(b"")
 
+    def read(self, data: bytes) -> Frames:
+        """Every frame of a whole stream."""
+        return Frames.join([self.feed(data), self.finish()])
+
 
 class WireFormat(Section, ABC):
     """The `[wire]` table of a product file. A subclass adds its own keys."""
@@ -90,9 +97,16 @@ class WireFormat(Section, ABC):
         return self.units().get(column, "")
 
     @classmethod
-    def recognise(cls, data: bytes) -> dict[str, Any]:
-        """The keys that the start of a stream reveals, for decoding it without a product file."""
+    def recognise(cls, data: bytes, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys that the start of a stream reveals, for decoding it without a product file.
+
+        `given` holds the keys that the user chose, which take precedence over the result.
+        """
         return {}
+
+    def assumptions(self) -> list[str]:
+        """The keys that scale the values, and that the frames themselves do not confirm."""
+        return []
 
     def encode(self, columns: Mapping[str, NDArray[np.float64]], first_sample: int) -> list[bytes]:
         """One healthy frame per row, for the virtual bench.

@@ -65,7 +65,7 @@ class Slot:
         if size not in (3, 6):
             return self._view(rows, f"{self.type[0]}{size}")
         high, low = self._parts(rows)
-        whole = high.astype(np.int32 if size == 3 else np.int64, order="C")
+        whole: NDArray[Any] = high.astype(np.int32 if size == 3 else np.int64, order="C")
         whole <<= 8 * low.itemsize
         whole |= low
         return whole

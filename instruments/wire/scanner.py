@@ -43,12 +43,15 @@ class Scanner(Decoder):
 
     weak = False
     """The check is so short that a cut-off frame may pass by borrowing from the next."""
+    mixed = False
+    """Frames differ in content, and some are not samples."""
 
     def __init__(self, names: Iterable[str], counter: SampleCounter | None) -> None:
         self._names = tuple(names)
         self._counter = counter
         self._tail = b""
         self._position = 0
+        self._count = 0
 
     @abstractmethod
     def find(self, buffer: Buffer) -> Candidates:
@@ -74,12 +77,23 @@ class Scanner(Decoder):
         raise NotImplementedError
 
     def count(self, frames: Parsed) -> Offsets | None:
-        """The sample count of each frame. A frame that lacks its counter is flagged."""
+        """The sample count of each frame. A sample that lacks its counter is flagged."""
         if self._counter is None:
             return None
         raw = np.full(len(frames.valid), -1) if frames.counter is None else frames.counter
-        frames.valid[raw < 0] = False
-        return self._counter.count(raw)
+        sample = self.is_sample(frames)
+        frames.valid[sample & (raw < 0)] = False
+        counted = sample & (raw >= 0)
+        counts = np.concatenate(([self._count], self._counter.count(raw[counted])))
+        self._count = int(counts[-1])
+        return counts[1:] if len(counts) > len(raw) else counts[counted.cumsum()]
+
+    def is_sample(self, frames: Parsed) -> Mask:
+        """Where the unit mixes messages, only those with every declared column are samples."""
+        sample = np.ones(len(frames.valid), np.bool_)
+        for name in self._names if self.mixed else ():
+            sample &= ~np.isnan(frames.columns[name])
+        return sample
 
     def feed(self, data: bytes) -> Frames:
         if len(data) <= _BLOCK:
@@ -110,6 +124,12 @@ class Scanner(Decoder):
 
 def nothing_found() -> Candidates:
     return Candidates(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.bool_))
+
+
+def listed(found: Iterable[tuple[int, int, bool]]) -> Candidates:
+    """Candidates from (start, end, intact) in order."""
+    start, end, intact = np.array(list(found), np.int64).reshape(-1, 3).T
+    return Candidates(start, end, intact.astype(np.bool_))
 
 
 def combine(*groups: Candidates) -> Candidates:
@@ -154,9 +174,9 @@ def _choose(found: Candidates, size: int, final: bool, weak: bool) -> tuple[Offs
             last = int(start.searchsorted(end[index]))
             rivals = end[index + 1 : last]
             followed = last < len(start) and start[last] == end[index]
-            if len(rivals) and not (followed and end[last] <= size):
-                unknown = followed or end[index] == size or (rivals > size).all()
-                undecided = unknown and not final
+            confirmed = end[last] <= size if followed else final and end[index] == size
+            if len(rivals) and not confirmed:
+                undecided = followed or end[index] == size or (rivals > size).all()
                 if not undecided:
                     continue
         if undecided:

@@ -148,7 +148,8 @@ class _TextDecoder(Scanner):
     def find(self, buffer: Buffer) -> Candidates:
         *lines, rest = buffer.tobytes().split(self._terminator)
         self._cells = {}
-        spans, messages, end = [], [], 0
+        spans, end = [], 0
+        messages: list[bytes | None] = []  # None needs no checksum
         for line in lines:
             end += len(line) + len(self._terminator)
             if len(line) > self._longest - len(self._terminator):

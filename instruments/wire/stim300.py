@@ -1,0 +1,218 @@
+"""Sensonor / Safran STIM300 normal-mode datagrams (datasheet TS1524).
+
+There is no sync word. An identifier byte fixes the content and length, and only the CRC can
+confirm it, since identifiers also occur inside payloads.
+"""
+
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from instruments.schema import Positive
+from instruments.wire.checksum import Checksum
+from instruments.wire.counter import SampleCounter, usual_step
+from instruments.wire.format import Decoder, WireFormat
+from instruments.wire.layout import Layout, Offsets, Seal, Slot, Status, triad
+from instruments.wire.scanner import Buffer, Candidates, Scanner, check, combine
+
+Block = Literal["accel", "incl", "temperature", "aux", "pps"]
+Output = Literal["rate", "delta", "integrated"]
+
+_CRC = Checksum(type="crc32-mpeg-2", pad_to=4)
+_INTERNAL_RATE = 2000
+_RATES = (125, 250, 500, 1000, 2000)
+_ACCEL_BITS = {2: 21, 5: 20, 10: 19, 30: 18, 80: 16}
+_PLAIN_IDS = (0x90, 0x91, 0x92, 0x93, 0x94, 0xA5, 0xA6, 0xA7)
+_CONTENT: dict[int, frozenset[str]] = {
+    identifier: frozenset(
+        [name for bit, name in enumerate(("accel", "incl", "temperature")) if index >> bit & 1]
+        + extra
+    )
+    for index, plain in enumerate(_PLAIN_IDS)
+    for identifier, extra in ((plain, []), (plain + 8, ["aux"]), (0xF0 + index, ["pps"]))
+}
+# Part number, serial number, configuration, bias trim and extended error.
+_OTHER_SIZES = {0xB1: 20, 0xB3: 20, 0xB5: 20, 0xB7: 20, 0xBC: 26, 0xBD: 26}
+_OTHER_SIZES |= {0xD1: 40, 0xD2: 40, 0xBE: 21, 0xBF: 21}
+_CR = 0x0D
+_CRLF = Layout(2, {0: _CR, 1: 0x0A})
+_STARTS_MESSAGE = np.isin(np.arange(256), [*_CONTENT, *_OTHER_SIZES, _CR])
+_UNITS = {
+    "gyro": "deg/s", "accel": "g", "incl": "g", "delta_angle": "deg", "angle": "deg",
+    "delta_velocity": "m/s", "velocity": "m/s", "incl_delta_velocity": "m/s",
+    "incl_velocity": "m/s", "gyro_temperature": "degC", "accel_temperature": "degC",
+    "incl_temperature": "degC", "aux": "V", "latency": "us",
+}  # fmt: skip
+
+
+class Stim300(WireFormat):
+    """`format = "stim300"`."""
+
+    format: str = "stim300"
+    sample_rate: Positive
+    baud: int = 921600
+    content: tuple[Block, ...] = ("accel",)
+    """The blocks beside the gyros' that the product relies on."""
+    accel_range: Literal[2, 5, 10, 30, 80] = 10
+    gyro_output: Output = "rate"
+    accel_output: Output = "rate"
+    incl_output: Output = "rate"
+    external_trigger: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.sample_rate not in _RATES and not self.external_trigger:
+            raise ValueError(f"`sample_rate` must be one of {_RATES}, or set `external_trigger`")
+        if frozenset(self.content) not in _CONTENT.values():
+            raise ValueError("`content` cannot hold both aux and pps")
+        return self
+
+    def units(self) -> dict[str, str]:
+        names = (name for slot in self._sent.slots for name in slot.names)
+        return {n: self.unit_of(n) for n in names if "." in n and "delta" not in n}
+
+    def unit_of(self, column: str) -> str:
+        return _UNITS.get(column.partition(".")[0], "")
+
+    def assumptions(self) -> list[str]:
+        accel = ["accel_range", "accel_output"] * ("accel" in self.content)
+        return ["gyro_output", *accel, *["incl_output"] * ("incl" in self.content)]
+
+    def _counter(self) -> SampleCounter:
+        """The unit counts its internal samples, not its datagrams."""
+        return SampleCounter(256, _INTERNAL_RATE / self.sample_rate)
+
+    def counter_modulus(self) -> int | None:
+        return None if self.external_trigger else self._counter().modulus
+
+    def decoder(self) -> Decoder:
+        return _Stim300Decoder(self)
+
+    def encode(self, columns: Mapping[str, NDArray[np.float64]], first_sample: int) -> list[bytes]:
+        return self._sent.write(columns, self._counter().raw(columns, first_sample))
+
+    @cached_property
+    def _sent(self) -> Layout:
+        wanted = frozenset(self.content)
+        return _layout(self, next(key for key, blocks in _CONTENT.items() if blocks == wanted))
+
+    @classmethod
+    def recognise(cls, data: bytes, given: Mapping[str, Any]) -> dict[str, Any]:
+        frames = cls(sample_rate=_INTERNAL_RATE).decoder().read(data)
+        rate = _INTERNAL_RATE / (usual_step(frames.column("counter"), 256) or 1)
+        keys: dict[str, Any] = {"sample_rate": rate, **_configuration(data)}
+        keys["external_trigger"] = given.get("sample_rate", keys["sample_rate"]) not in _RATES
+        keys["content"] = [name for name in ("accel", "incl") if f"{name}.x" in frames.columns]
+        return keys
+
+
+def _configuration(data: bytes) -> dict[str, Any]:
+    """What a configuration datagram, sent at power-up, says of range and outputs."""
+    buffer = np.frombuffer(data, np.uint8)
+    for identifier in (0xBC, 0xBD):
+        found = check(buffer, (buffer == identifier).nonzero()[0], _other(identifier))
+        for start in found.start[found.intact][:1]:
+            outputs = {0: "rate", 1: "delta", 2: "rate", 3: "integrated", 4: "integrated"}
+            keys = {
+                "gyro_output": outputs.get(data[start + 5] & 7),
+                "accel_output": outputs.get(data[start + 8] & 15),
+                "accel_range": {0: 10, 3: 5, 4: 30, 6: 80}.get(data[start + 17] >> 4),
+            }
+            return {key: value for key, value in keys.items() if value is not None}
+    return {}
+
+
+def _seal(size: int) -> Seal:
+    return Seal(_CRC, 0, size - 4, size - 4, "big")
+
+
+@cache
+def _other(identifier: int) -> Layout:
+    if identifier == _CR:
+        return _CRLF
+    return Layout(_OTHER_SIZES[identifier], {0: identifier}, seal=_seal(_OTHER_SIZES[identifier]))
+
+
+def _measurement(wire: Stim300, sensor: str, at: int) -> list[Slot]:
+    """A triad's slots. An increment is also read as a rate, and is written from the rate."""
+    output, bits, extra_bits, integral, per_unit = {
+        "gyro": (wire.gyro_output, 14, 7, "{}angle", 1.0),
+        "accel": (wire.accel_output, _ACCEL_BITS[wire.accel_range], 3, "{}velocity", 9.80665),
+        "incl": (wire.incl_output, 22, 3, "incl_{}velocity", 9.80665),
+    }[sensor]
+    step = 2.0 ** -(bits + extra_bits)
+    scales = {
+        "rate": {sensor: 2.0**-bits},
+        "delta": {integral.format("delta_"): step, sensor: step * wire.sample_rate / per_unit},
+        "integrated": {integral.format(""): step},
+    }[output]
+    return [Slot(triad(name), at, "int24", "big", scale) for name, scale in scales.items()]
+
+
+@cache
+def _layout(wire: Stim300, identifier: int) -> Layout:
+    if identifier not in _CONTENT:
+        return _other(identifier)
+    content = _CONTENT[identifier]
+    slots: list[Slot] = []
+    statuses: list[Status] = []
+
+    def block(name: str, values: list[Slot], relied_on: bool) -> int:
+        slots.extend(values)
+        status = Slot((f"{name}_status",), values[0].stop, "uint8", "big")
+        statuses.append(Status(status, 0xFF if relied_on else 0))
+        return status.stop
+
+    at = 1
+    sensors = ["gyro", *(name for name in ("accel", "incl") if name in content)]
+    for sensor in sensors:
+        at = block(sensor, _measurement(wire, sensor, at), sensor in ("gyro", *wire.content))
+    for sensor in sensors if "temperature" in content else ():
+        name = f"{sensor}_temperature"
+        at = block(
+            name, [Slot(triad(name), at, "int16", "big", 2**-8)], "temperature" in wire.content
+        )
+    for name, scale in (("aux", 5 / 2**24), ("pps", 1.0)):
+        if name in content:
+            at = block(name, [Slot((name,), at, "int24", "big", scale)], name in wire.content)
+    slots.append(Slot(("latency",), at + 1, "uint16", "big"))
+    counter = Slot(("counter",), at, "uint8", "big")
+    return Layout(at + 7, {0: identifier}, slots, statuses, counter, _seal(at + 7))
+
+
+class _Stim300Decoder(Scanner):
+    def __init__(self, wire: Stim300) -> None:
+        super().__init__(wire.units(), None if wire.external_trigger else wire._counter())
+        self._wire = wire
+        self._usual = wire._sent
+
+    def layout(self, message: bytes) -> Layout:
+        return _layout(self._wire, message[0])
+
+    def find(self, buffer: Buffer) -> Candidates:
+        """One byte in seven could be an identifier. So look first for the datagram seen last,
+        and for the others only in the gaps that it leaves."""
+        usual = check(buffer, (buffer == self._usual.constants[0]).nonzero()[0], self._usual)
+        starts = _uncovered(usual.start[usual.intact], usual.end[usual.intact], len(buffer))
+        starts = starts[_STARTS_MESSAGE[buffer[starts]]]
+        identifiers = buffer[starts]
+        groups, most = [usual], np.count_nonzero(usual.intact)
+        for identifier in set(identifiers.tobytes()) - {self._usual.constants[0]}:
+            layout = _layout(self._wire, identifier)
+            groups.append(check(buffer, starts[identifiers == identifier], layout))
+            if layout.slots and (count := np.count_nonzero(groups[-1].intact)) > most:
+                self._usual, most = layout, count
+        return combine(*groups)
+
+
+def _uncovered(starts: Offsets, ends: Offsets, size: int) -> Offsets:
+    """Every offset below `size` that lies in none of the spans."""
+    first = np.concatenate(([0], ends))
+    lengths = np.concatenate((starts, [size])) - first
+    first, lengths = first[lengths > 0], lengths[lengths > 0]
+    offsets: Offsets = (first + lengths - lengths.cumsum()).repeat(lengths)
+    return offsets + np.arange(len(offsets))
