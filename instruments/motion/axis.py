@@ -1,11 +1,12 @@
 """What the bench needs of a rate table or a tilt stage. Any driver can serve as either."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
-Traffic = Callable[[str, str, str], None]
-"""Told of every line on a link: the address, `>` (sent) or `<` (received), and the text."""
+from instruments.links import Traffic
+
+__all__ = ["Axis", "AxisStatus", "Traffic"]
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class Axis(ABC):
     the controller cannot take raises `MotionError` and is never clipped. A dead or garbled link
     raises `LinkError`.
     """
+
+    manual: ClassVar[bool] = False
+    """True where a person turns the axis: it cannot spin, and a move returns once it is made."""
 
     @abstractmethod
     def identify(self) -> str:
@@ -48,7 +52,11 @@ class Axis(ABC):
 
     @abstractmethod
     def status(self) -> AxisStatus:
-        """Read the axis. Works before `enable`; raises `MotionError` on a stall or trip."""
+        """Read the axis. Works before `enable`; raises `MotionError` on a stall or trip.
+
+        A fault is raised once, so that the stop which follows can be watched. Moves are then
+        refused until the next `enable`.
+        """
 
     @abstractmethod
     def close(self) -> None:

@@ -1,0 +1,61 @@
+"""From a driver's name in a station file to an open axis."""
+
+from collections.abc import Mapping
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from instruments.links import Links
+from instruments.motion.axis import Axis
+
+DRIVERS = {
+    "esp30x": "instruments.motion.esp30x:Esp30x",
+    "zaber": "instruments.motion.zaber:Zaber",
+    "acutrol3000": "instruments.motion.acutrol3000:Acutrol3000",
+    "aerosmith": "instruments.motion.aerosmith:Aerosmith",
+    "manual": "instruments.motion.manual:ManualStage",
+}
+_GROUP = "gyrobench.drivers"
+
+
+def check_options(driver: str, address: str, options: Mapping[str, Any]) -> None:
+    """Validate an axis without connecting to it.
+
+    Raises pydantic's ValidationError for a bad option, and ValueError for a bad driver or address.
+    """
+    _validated(driver_class(driver), address, options)
+
+
+def open_axis(driver: str, address: str, options: Mapping[str, Any], links: Links) -> Axis:
+    """Make an axis. Nothing is sent, and a shipped driver connects only on its first call."""
+    cls: Any = driver_class(driver)
+    axis: Axis = cls(address, _validated(cls, address, options), links)
+    return axis
+
+
+def driver_class(driver: str) -> type[Axis]:
+    """A shipped driver, `package.module:Class`, or an entry point in `gyrobench.drivers`."""
+    target = DRIVERS.get(driver, driver)
+    if ":" not in target:
+        installed = {point.name: point.value for point in entry_points(group=_GROUP)}
+        if driver not in installed:
+            known = ", ".join([*DRIVERS, *sorted(installed)])
+            raise ValueError(f"unknown driver {driver!r}: use {known} or package.module:Class")
+        target = installed[driver]
+    try:
+        cls = EntryPoint(driver, target, _GROUP).load()
+    except Exception as error:  # a user's module can fail in any way
+        raise ValueError(f"cannot load driver {driver!r}: {error}") from error
+    if not (isinstance(cls, type) and issubclass(cls, Axis)):
+        raise ValueError(f"driver {driver!r} is not a subclass of instruments.motion.Axis")
+    if cls.__abstractmethods__:
+        raise ValueError(f"driver {driver!r} lacks {', '.join(sorted(cls.__abstractmethods__))}")
+    return cls
+
+
+def _validated(cls: Any, address: str, options: Mapping[str, Any]) -> Any:
+    checked = (
+        cls.Options.model_validate(dict(options)) if hasattr(cls, "Options") else dict(options)
+    )
+    if hasattr(cls, "check_address"):
+        cls.check_address(address)
+    return checked

@@ -1,0 +1,234 @@
+"""Zaber rotary stages, in the ASCII protocol over pyserial."""
+
+import re
+import secrets
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import count
+from math import floor, radians
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from instruments.errors import LinkError
+from instruments.links import Link, LinkOptions, Links
+from instruments.motion.axis import AxisStatus
+from instruments.motion.linked import LinkedAxis
+from instruments.schema import Positive
+
+_SPEED_UNIT = 1.6384  # per microstep/s
+_ACCELERATION_UNIT = 1.6384e-4  # per microstep/s²
+_REPLY = re.compile(
+    r"@(\d\d) (\d) (\d\d?) (OK|RJ) (IDLE|BUSY) (--|[A-Z]{2}) ([ -9;-~]+)(?::(\w\w))?"
+)
+_FAULTS = {
+    "FF": "a system error",
+    "FH": "a hardware stop",
+    "FV": "a supply voltage out of range",
+    "FD": "a disabled driver",
+    "FO": "a disabled driver",
+    "FM": "an overheated motor",
+    "FQ": "an encoder error",
+    "FS": "a stall",
+    "FE": "a limit error",
+    "WL": "an unexpected limit",
+    "WS": "a stall, from which it recovered",
+    "WM": "being pushed while at rest",
+    "NC": "being moved by its knob",
+}
+
+
+def checksum(body: str) -> str:
+    return f"{-sum(body.encode()) & 0xFF:02X}"
+
+
+class Reply(NamedTuple):
+    accepted: bool
+    busy: bool
+    flag: str
+    data: str
+
+
+class Request(NamedTuple):
+    key: tuple[int, int, int]
+    """Device, axis and message id, all of which the reply repeats."""
+    line: str
+
+
+class ZaberLink(Link):
+    """Replies are matched by message id, so a late one is simply passed over."""
+
+    baud = 115200
+    terminator = "\n"
+
+    @cached_property
+    def ids(self) -> Iterator[int]:
+        # A random start keeps clear of replies that are meant for another process.
+        return count(secrets.randbelow(100))
+
+    @cached_property
+    def _replies(self) -> dict[tuple[int, ...], Reply]:
+        return {}
+
+    def request(self, device: int, axis: int, words: str) -> Request:
+        key = (device, axis, next(self.ids) % 100)
+        self._replies.pop(key, None)
+        body = f"{device} {axis} {key[2]:02d} {words}".rstrip()
+        return Request(key, f"/{body}:{checksum(body)}")
+
+    def reply_to(self, request: Request) -> Reply:
+        deadline = self.deadline()
+        while request.key not in self._replies:
+            line = self.receive(deadline)
+            if not line or line[0] in "!#":  # alerts and information
+                continue
+            match = _REPLY.fullmatch(line)
+            if not match or (match[8] and match[8].upper() != checksum(line[1:-3])):
+                raise LinkError(f"garbled reply {line!r}")
+            # Kept, since the reply to a stop may be read by the thread that it overtook.
+            self._replies[tuple(map(int, match.group(1, 2, 3)))] = Reply(
+                match[4] == "OK", match[5] == "BUSY", match[6], match[7].strip()
+            )
+        return self._replies.pop(request.key)
+
+
+class Zaber(LinkedAxis[ZaberLink]):
+    class Options(LinkOptions):
+        device: Annotated[int, Field(ge=1, le=99)] = 1
+        axis: Annotated[int, Field(ge=1, le=9)] = 1
+        microsteps_per_degree: Positive | None = None
+        """None reads it from the device."""
+        readback: Literal["auto", "encoder.pos", "pos"] = "auto"
+        """`pos` only counts the steps commanded, so `auto` prefers an encoder."""
+
+    protocol = ZaberLink
+
+    def __init__(self, address: str, options: Options, links: Links) -> None:
+        name = f"Zaber device {options.device} axis {options.axis}"
+        super().__init__(address, options, links, name)
+        self._options = options
+
+    def identify(self) -> str:
+        def read() -> str:
+            model, version, serial = (
+                self._command(f"get {name}", axis=0).data
+                for name in ("deviceid", "version", "system.serial")
+            )
+            return f"Zaber device id {model}, firmware {version}, serial {serial}"
+
+        return self._link.transact(read)
+
+    def enable(self) -> None:
+        def switch_on() -> None:
+            self._check_scale()
+            self._command("warnings clear")
+            flag = self._command("").flag
+            if flag in ("FD", "FO", "FH"):
+                self._command("driver enable")
+                flag = self._command("").flag
+            if flag.startswith("F"):
+                self._refuse(f"reports {_FAULTS.get(flag, 'a fault')} ({flag})")
+
+        self._link.transact(switch_on)
+        self._enabled = True
+
+    def home(self) -> None:
+        def search() -> None:
+            # A reply's own warning field shows only the most serious flag.
+            if {"WR", "WH"} & set(self._command("warnings").data.split()):
+                self._command("home")
+
+        self._start(search)
+
+    def _move_to(self, position: float, rate: float, acceleration: float) -> None:
+        speed = self._speed(rate)
+        self._set_acceleration(acceleration)
+        self._command(f"set maxspeed {speed}")
+        self._command(f"move abs {round(position * self._scale)}")
+
+    def _spin(self, rate: float, acceleration: float) -> None:
+        speed = self._speed(rate)
+        self._set_acceleration(acceleration)
+        self._command(f"move vel {speed}")
+
+    def _stop(self) -> None:
+        sent: list[Request] = []
+
+        def command() -> str:
+            sent.append(self._link.request(self._options.device, self._options.axis, "stop"))
+            # The leading LF ends any line that a dying process left unfinished.
+            return "\n" + sent[-1].line
+
+        def confirm() -> None:
+            reply = self._link.reply_to(sent[-1])
+            if not reply.accepted and reply.data != "DRIVERDISABLED":
+                self._refuse(f"refused to stop: {reply.data}")
+
+        self._link.interrupt(command, confirm)
+
+    def status(self) -> AxisStatus:
+        def read() -> AxisStatus:
+            scale = self._scale
+            reply = self._command(f"get {self._readback}")
+            if self._enabled and (reply.flag in _FAULTS or reply.flag.startswith("F")):
+                self._fault(f"reports {_FAULTS.get(reply.flag, 'a fault')} ({reply.flag})")
+            return AxisStatus(radians(_integer(reply) / scale), reply.busy)
+
+        return self._link.transact(read)
+
+    @cached_property
+    def _scale(self) -> float:
+        """Microsteps per degree."""
+        return (
+            self._options.microsteps_per_degree
+            or self._reported_scale()
+            or self._refuse("does not report a turn's length: set microsteps_per_degree")
+        )
+
+    @cached_property
+    def _readback(self) -> str:
+        if self._options.readback != "auto":
+            return self._options.readback
+        reply = self._exchange("get encoder.pos")
+        return "encoder.pos" if reply.accepted and reply.data != "NA" else "pos"
+
+    def _reported_scale(self) -> float:
+        reply = self._exchange("get limit.cycle.dist")
+        return _integer(reply) / 360 if reply.accepted and reply.data != "NA" else 0.0
+
+    def _check_scale(self) -> None:
+        scale = self._scale
+        reported = self._reported_scale() if self._options.microsteps_per_degree else scale
+        if reported and abs(reported / scale - 1) > 1e-6:
+            self._refuse(f"has {reported:.9g} microsteps per degree, not {scale:.9g}")
+
+    def _speed(self, rate: float) -> int:
+        return round(rate * self._scale * _SPEED_UNIT) or self._refuse(
+            f"cannot turn as slowly as {rate:g} deg/s"
+        )
+
+    def _set_acceleration(self, acceleration: float) -> None:
+        # Rounded down, since the steps are coarse and the caller's figure is a limit.
+        value = floor(acceleration * self._scale * _ACCELERATION_UNIT + 1e-9)
+        if value == 0:
+            self._refuse(f"cannot accelerate as gently as {acceleration:g} deg/s²")
+        self._command(f"set accel {value}")
+
+    def _command(self, words: str, axis: int | None = None) -> Reply:
+        reply = self._exchange(words, axis)
+        if not reply.accepted:
+            flag = "" if reply.flag == "--" else f", warning {reply.flag}"
+            self._refuse(f"refused {words!r}: {reply.data}{flag}")
+        return reply
+
+    def _exchange(self, words: str, axis: int | None = None) -> Reply:
+        axis = self._options.axis if axis is None else axis
+        request = self._link.request(self._options.device, axis, words)
+        self._link.send(request.line)
+        return self._link.reply_to(request)
+
+
+def _integer(reply: Reply) -> int:
+    if not re.fullmatch(r"-?\d+", reply.data):
+        raise LinkError(f"{reply.data!r} is not a whole number")
+    return int(reply.data)
