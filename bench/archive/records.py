@@ -8,14 +8,29 @@ from typing import Any
 from pydantic import ValidationError
 
 from bench.archive.atomic import write_atomically
+from bench.archive.seal import MANIFEST_FILE
 from bench.record import FORMAT_VERSION, Record
 from instruments.errors import InputError
 
 RECORD_FILE = "record.json"
+CERTIFICATE_FILE = "certificate.html"
 MAX_RECORD_BYTES = 256 * 2**20
 
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 """For each past format version, the step that turns its content into the next version's."""
+
+
+def run_folder(path: Path) -> Path:
+    """The run that a user means by its folder, its record or its certificate."""
+    landmarks = (RECORD_FILE, CERTIFICATE_FILE, MANIFEST_FILE)
+    folder = path.parent if path.name in landmarks and path.is_file() else path
+    if not folder.exists():
+        raise InputError(f"{path}: no such folder")
+    if not any((folder / name).is_file() for name in landmarks):
+        inner = next(folder.glob(f"*/{RECORD_FILE}"), None)
+        hint = f"; name one run, such as {inner.parent}" if inner else ""
+        raise InputError(f"{path}: not a run's folder, since it has no {RECORD_FILE}{hint}")
+    return folder
 
 
 def write_record(folder: Path, record: Record) -> Path:

@@ -3,37 +3,45 @@
 pytest-html escapes neither test ids, metadata nor extras, so all of them are escaped here.
 """
 
+import os
+import sys
 from collections.abc import Generator
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import pytest
-from _pytest.junitxml import xml_key
 from pytest_html import extras
 from pytest_metadata.plugin import metadata_key
 
+import bench
 from bench.checks import Checks
-from bench.record import Measurement, Record
+from bench.record import Record
 from bench.reports import wording
+from bench.reports.junit import complete_junit
 from bench.reports.pages import environment
 from bench.reports.rows import Section, row
 from bench.reports.text import printable
 
 
 class HtmlReport:
-    """A pytest plugin. Register it before the session starts."""
+    """A pytest plugin. Register it before the session starts, and conclude before it finishes."""
 
     def __init__(self, checks: Checks, record: Record) -> None:
         self._checks = checks
         self._record = record
         self._page: Any = None
-        self._steps: dict[str, str] = {}
-        self._extras: dict[str, dict[str, Any]] = {}
+        self._folders: list[str] = []
+        self._extras: list[tuple[str, dict[str, Any]]] = []
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         # pytest-metadata copies in CI variables, which can hold paths and credentials.
         session.config.stash.get(metadata_key, {}).clear()
+        roots = [session.config.rootpath, Path(bench.__file__).parents[1], Path.cwd()]
+        roots += [Path(sys.prefix), Path(sys.base_prefix)]
+        folders = {f"{root}{os.sep}" for root in roots if root.name}
+        self._folders = sorted(folders, key=len, reverse=True)
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_html_report_title(self, report: Any) -> None:
@@ -42,67 +50,62 @@ class HtmlReport:
         report.set_data("initialSort", "original")
 
     @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_makereport(
-        self, item: pytest.Item, call: pytest.CallInfo[None]
-    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-        if call.when == "teardown":
-            for entry in self._measurements(item.name):
-                item.user_properties.extend(_properties(entry))
+    def pytest_runtest_makereport(self, item: pytest.Item) -> Generator[None, Any, Any]:
         report = yield
-        if call.when == "teardown":
+        if report.when == "teardown":
             # Filled in at the end: no plot is drawn while the table may be moving.
-            self._steps[item.nodeid] = item.name
-            self._extras[item.nodeid] = extras.html("")
-            report.extras = [*getattr(report, "extras", []), self._extras[item.nodeid]]  # type: ignore[attr-defined]
+            extra = extras.html("")
+            self._extras.append((item.name, extra))
+            report.extras = [*getattr(report, "extras", []), extra]
         return report
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_html_results_table_row(self, report: pytest.TestReport, cells: list[str]) -> None:
         name = report.nodeid + ("" if report.when == "call" else f"::{report.when}")
+        start = '<td class="col-testId">'
         cells[:] = [
-            f'<td class="col-testId">{_escaped(name)}</td>' if "col-testId" in cell[:30] else cell
-            for cell in cells
+            f"{start}{_escaped(name)}</td>" if cell.startswith(start) else cell for cell in cells
         ]
 
     @pytest.hookimpl(optionalhook=True)
-    def pytest_html_results_summary(self, prefix: list[str]) -> None:
+    def pytest_html_results_table_html(self, data: list[str]) -> None:
+        data[:] = [self._scrub(text) for text in data if text != "No log output captured."]
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_html_results_summary(self, prefix: list[str], postfix: list[str]) -> None:
         record = self._record
-        marks = [record.verdict, "SIMULATED" if record.simulated else None]
         # The page's own template escapes the title.
-        self._page.title = printable(
-            " · ".join(filter(None, [f"{record.product} {record.serial}", *marks]))
-        )
-        self._page.set_data("environment", {k: _escaped(v) for k, v in _facts(record).items()})
-        prefix.append(
-            _macro("engineer.html", "banner")(
-                record, wording.meaning(record), wording.tally(record)
-            )
-        )
-        for nodeid, step in self._steps.items():
-            self._extras[nodeid]["content"] = self._results(step)
+        self._page.title = printable(f"{wording.subject(record)} · {wording.marks(record)}")
+        facts = {name: _escaped(value) for name, value in wording.identity(record).items()}
+        self._page.set_data("environment", facts)
+        banner = _macro("engineer.html", "banner")
+        prefix.append(banner(record, wording.meaning(record), wording.tally(record)))
+        for step, extra in self._extras:
+            extra["content"] = self._results(step)
+        # pytest-html has no row for a step that was interrupted.
+        measured = dict.fromkeys(entry.step for entry in self._checks.measurements.values())
+        for step in measured.keys() - {step for step, _ in self._extras}:
+            postfix.append(f"<h3>Interrupted: {_escaped(step)}</h3>{self._results(step)}")
 
-    def pytest_collection_finish(self, session: pytest.Session) -> None:
-        junit = session.config.stash.get(xml_key, None)
-        if junit is not None:
-            # The JUnit file is written in a hook of its own, when the verdict may just be in.
-            write_properties = junit._get_global_properties_node
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        path = session.config.getoption("xmlpath", None)
+        if path and Path(path).is_file():
+            complete_junit(Path(path), self._record, self._scrub)
 
-            def with_verdict() -> Any:
-                for name, value in _facts(self._record).items():
-                    junit.add_global_property(name, value)
-                return write_properties()
-
-            junit._get_global_properties_node = with_verdict  # type: ignore[method-assign]
-
-    def _measurements(self, step: str) -> list[Measurement]:
-        return [entry for entry in self._checks.measurements.values() if entry.step == step]
+    def _scrub(self, text: str) -> str:
+        """Make a traceback's paths relative: a report is sent to people outside."""
+        for folder in self._folders:
+            text = text.replace(folder, "")
+        return text
 
     def _results(self, step: str) -> str:
+        checks = self._checks
         section = Section(
             title=step,
-            rows=[row(entry) for entry in self._measurements(step)],
-            tables=[table for table in self._checks.tables if table.step == step],
-            charts=[chart for chart in self._checks.charts if chart.step == step],
+            rows=[row(entry) for entry in checks.measurements.values() if entry.step == step],
+            tables=[table for table in checks.tables if table.step == step],
+            charts=[chart for chart in checks.charts if chart.step == step],
         )
         return f'<div class="step">{_macro("parts.html", "results")(section)}</div>'
 
@@ -113,27 +116,3 @@ def _macro(template: str, name: str) -> Any:
 
 def _escaped(text: str) -> str:
     return escape(printable(text))
-
-
-def _facts(record: Record) -> dict[str, str]:
-    facts = {
-        "verdict": record.verdict or "ERROR",
-        "simulated": str(record.simulated).lower(),
-        "product": record.product,
-        "serial": record.serial,
-        "operator": record.operator,
-        "station": record.station,
-        "record": record.id,
-        "replay_of": record.origin,
-        "plan_hash": record.plan_hash,
-        "software_version": record.software_version,
-    }
-    return {name: str(value) for name, value in facts.items() if value}
-
-
-def _properties(entry: Measurement) -> list[tuple[str, object]]:
-    fields = entry.model_dump(
-        mode="json", include={"uncertainty", "unit", "lower", "upper", "verdict"}, exclude_none=True
-    )
-    value = entry.note if entry.value is None else entry.value
-    return [(entry.name, value), *((f"{entry.name}:{key}", item) for key, item in fields.items())]

@@ -8,7 +8,7 @@ exact ones, so a reader who redoes the decision from the page reaches the record
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
-from bench.record import Measurement, Verdict
+from bench.record import Measurement
 
 _WIDE = Context(prec=800)  # Spans the whole range of a float.
 _FLOAT_DIGITS = 17
@@ -29,8 +29,7 @@ class Rounded:
 
 def rounded(entry: Measurement) -> Rounded:
     if entry.value is None or entry.uncertainty is None:
-        unmeasured = entry.verdict == Verdict.ERROR and not entry.step and not entry.budget
-        return Rounded("not measured" if unmeasured else "not observable")
+        return Rounded(entry.note if entry.note == "not measured" else "not observable")
     value, half_width = _decimal(entry.value), _decimal(entry.uncertainty)
     limits = [_decimal(end) for end in (entry.lower, entry.upper) if end is not None]
     low, high = map(_decimal, span(entry) or (0, 0))

@@ -9,7 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from bench.archive.records import CERTIFICATE_FILE
 from bench.record import Record, Verdict
+from bench.reports.coefficients import grid
 from bench.reports.progress import Progress
 from bench.reports.rounding import limits_text, rounded
 from bench.reports.text import duration, printable
@@ -17,7 +19,6 @@ from bench.reports.wording import tally
 
 __all__ = ["Progress", "print_measurements", "print_summary"]
 
-CERTIFICATE_FILE = "certificate.html"
 _MOST_REASONS = 12
 _UNWRAPPED = 10_000
 _COLOURS = {
@@ -37,7 +38,8 @@ def print_measurements(record: Record, stream: TextIO | None = None) -> None:
     for entry in record.measurements:
         shown = rounded(entry)
         unit = "" if entry.unit == "1" or entry.value is None else entry.unit
-        cells = [entry.name, shown.value, shown.uncertainty, unit, limits_text(entry)]
+        limits = limits_text(entry).replace("≤", "<=").replace("≥", ">=")  # For old code pages.
+        cells = [entry.name, shown.value, shown.uncertainty, unit, limits]
         rows.append([*map(_text, cells), _verdict(entry.verdict)])
     if not any(entry.verdict for entry in record.measurements):
         header, rows = header[:4], [row[:4] for row in rows]
@@ -57,6 +59,10 @@ def print_measurements(record: Record, stream: TextIO | None = None) -> None:
         for fault in record.faults
     ]
     _print_list(console, "Faults", faults)
+    for sensor, coefficients in record.corrections.items():
+        console.print(_text(f"\nCorrection: {sensor}", "bold"))
+        for name, value in coefficients.items():
+            _print_coefficient(console, name, grid(value))
     _print_list(console, "Findings", record.findings)
     if record.verdict:
         console.print(Text.assemble("\n", _verdict(record.verdict), "  ", tally(record)))
@@ -70,7 +76,7 @@ def print_summary(record: Record, folder: Path, stream: TextIO | None = None) ->
     console.print(
         Text.assemble(
             "\n",
-            _verdict(record.verdict, badge=True),
+            _verdict(record.verdict, badge=console.is_terminal),
             _text(f"  {record.product} {record.serial}", "bold"),
             *((mark, "bold") for mark, applies in marks if applies),
         )
@@ -102,7 +108,7 @@ def _text(text: str, style: str = "") -> Text:
 def _verdict(verdict: Verdict | None, badge: bool = False) -> Text:
     if verdict is None:
         return Text()
-    if badge and Console().is_terminal:
+    if badge:
         return Text(f" {verdict} ", f"bold reverse {_COLOURS[verdict]}")
     return Text(verdict.value, f"bold {_COLOURS[verdict]}")
 
@@ -112,6 +118,13 @@ def _print_list(console: Console, heading: str, items: Sequence[str]) -> None:
         console.print(Text(f"{heading}:", "bold"))
     for item in items:
         console.print(_text("  - " + item.replace("\n", "\n    ")))
+
+
+def _print_coefficient(console: Console, name: str, rows: list[list[str]]) -> None:
+    width = max((len(cell) for cells in rows for cell in cells), default=0)
+    for index, cells in enumerate(rows):
+        label = " " * len(name) if index else name
+        console.print(_text(f"  {label:<10}  {'  '.join(cell.rjust(width) for cell in cells)}"))
 
 
 def _print_table(

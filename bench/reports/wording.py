@@ -47,6 +47,20 @@ def heading(record: Record) -> str:
     return "Acceptance test certificate"
 
 
+def subject(record: Record) -> str:
+    return record.origin if record.kind == "analysis" else f"{record.product} {record.serial}"
+
+
+def marks(record: Record) -> str:
+    """What every page must say, such as `SIMULATED · FAIL`."""
+    words = [
+        "SIMULATED" if record.simulated else "",
+        "" if record.kind == "run" else record.kind.upper(),
+        record.verdict or ("" if record.kind == "analysis" else "NO VERDICT"),
+    ]
+    return " · ".join(filter(None, words))
+
+
 def meaning(record: Record) -> str:
     if record.kind == "analysis":
         return _ANALYSIS_MEANINGS.get(record.verdict, "The limits could not all be applied.")
@@ -60,3 +74,20 @@ def tally(record: Record) -> str:
         return "No value was checked against a limit."
     parts = [f"{counts[verdict]} {word}" for verdict, word in _TALLIES.items() if counts[verdict]]
     return f"{counted(counts.total(), 'limit')}: {', '.join(parts)}."
+
+
+def identity(record: Record) -> dict[str, str]:
+    """What names a run, for the engineer's report and the JUnit file."""
+    facts = {
+        "verdict": str(record.verdict or Verdict.ERROR),
+        "simulated": str(record.simulated).lower(),
+        "product": record.product,
+        "serial": record.serial,
+        "operator": record.operator,
+        "station": record.station,
+        "record": record.id,
+        "replay_of": record.origin,
+        "plan_hash": record.plan_hash,
+        "software_version": record.software_version,
+    }
+    return {name: value for name, value in facts.items() if value}

@@ -1,0 +1,106 @@
+import re
+from datetime import timedelta
+
+import pytest
+
+from bench.record import Verdict
+from bench.reports.certificate import render_certificate
+from bench.verdict import conclude
+from tests.reports.pages import Page
+from tests.reports.records import MARKUP, STARTED, full_record
+
+
+def text_of(record):
+    return Page(render_certificate(record)).text
+
+
+def test_it_states_everything_that_a_certificate_must():
+    text = text_of(full_record(serial="SN-042", operator="night shift", station="cell 3"))
+    for expected in [
+        "PASS The unit meets every declared limit. 5 limits: 5 met.",
+        "Serial number SN-042 Operator night shift Station cell 3",
+        "Started 2026-03-04 09:30:00 UTC+05:30",
+        "2026-01-15 2027-01-15",
+        "gyrobench 9.8.7",
+        "SHA-256 " + "ab" * 32,
+        "Guard band. A value passes if its whole 95 % interval",
+        "custom.offset 0.0200 ± 0.0050 deg ± 0.1 PASS table angle 64 , noise 36",
+        "custom.ripple < 0.013 % ≤ 0.5 PASS",
+        "custom.hidden not observable",
+        "18,500 frames: 3 lost",
+        "1. The axes are square.",
+        "matrix 1 0 0 0 1 0 0 0 1 bias 0.125 0 0",
+        "4.25 not cleared one of plain, 2",
+        "1 5.000e-01 -20, +20 %",
+        "12.5 plain",
+        "Approved by",
+    ]:
+        assert expected in text
+    assert "SIMULATED" not in text
+
+
+def test_the_verdict_and_its_reasons_come_first():
+    text = text_of(full_record(offset=0.2))
+    order = ["FAIL The unit does not", "above its limit", "Findings", "Operator", "Results"]
+    assert sorted(order, key=text.index) == order
+    assert "Approved by" not in text
+
+
+def test_it_names_simple_acceptance():
+    record = full_record().model_copy(update={"decision_rule": "simple"})
+    assert "Simple acceptance" in text_of(record)
+    assert "Guard band" not in text_of(record)
+
+
+def test_it_needs_no_script_and_no_other_file():
+    html = render_certificate(full_record(simulated=True))
+    page = Page(html)
+    assert not {"script", "link", "iframe", "object"} & set(page.tags)
+    links = [value for name, value in page.attributes if name in ("href", "src")]
+    assert links
+    assert all(link.startswith(("#", "data:")) for link in links)
+    assert not re.search(r"@import|url\((?!#)", html)
+
+
+def test_users_text_adds_no_element_anywhere():
+    texts = ("x" * len(MARKUP), MARKUP)
+    plain, marked = (Page(render_certificate(full_record(text))) for text in texts)
+    assert marked.tags == plain.tags
+    assert "Serial number <b>../1</b>" in marked.text
+    assert "\x1b" not in marked.text
+
+
+@pytest.mark.parametrize("ending", [{"aborted": "Ctrl-C"}, {"faults": ["the table stalled"]}, None])
+def test_an_incomplete_run_cannot_be_taken_for_a_pass(ending):
+    record = full_record()
+    if ending:
+        conclude(record, **ending)
+    else:
+        record.verdict = record.finished = None
+    text = text_of(record)
+    assert "Record of an incomplete test" in text
+    assert "neither accepted nor rejected" in text
+    assert "NOT VALID" in text
+    assert "do not apply" in text
+    assert not re.search("PASS|certificate|Approved by", text)
+
+
+@pytest.mark.parametrize("verdict", [None, Verdict.PASS])
+def test_an_analysis_says_that_it_is_no_certificate(verdict):
+    record = full_record(kind="analysis", origin="log.csv").model_copy(update={"verdict": verdict})
+    text = text_of(record)
+    assert "Analysis of a log" in text
+    assert "log.csv" in text
+    assert "This is not an acceptance certificate" in text
+    assert "Approved by" not in text
+
+
+def test_a_replay_names_its_origin():
+    text = text_of(full_record(kind="replay", origin="run-17"))
+    assert "REPLAY. Recomputed from the raw capture of run run-17" in text
+
+
+def test_an_instrument_is_marked_from_the_day_after_its_due_date():
+    due = STARTED.replace(year=2027, month=1, day=15)
+    assert "OVERDUE" not in text_of(full_record(started=due))
+    assert "OVERDUE" in text_of(full_record(started=due + timedelta(days=1)))
