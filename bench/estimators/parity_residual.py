@@ -1,0 +1,20 @@
+"""The size of a redundant set's parity residual, in the units of its readings."""
+
+import numpy as np
+from scipy.special import chdtri, gammaln
+
+from bench.estimators.estimate import K95, Array, Estimate
+from bench.models.parity import ParityTest
+
+
+def typical_parity_noise(readings: Array, test: ParityTest) -> Estimate:
+    """One sensor's white noise, from the median step of the residual, which faults hardly move."""
+    pairs = len(readings) // 2
+    if pairs < 4:
+        return Estimate.unobservable("too few rows")
+    steps = readings[1 : 2 * pairs : 2] - readings[: 2 * pairs : 2]
+    median, half = chdtri(test.dof, 0.5), test.dof / 2
+    sigma = np.sqrt(np.median(test.statistic(steps)) / 2 / median)
+    # A median's standard error is 1 / (2·density·√n); here the density of log χ² is wanted.
+    density = np.exp(half * np.log(median / 2) - median / 2 - gammaln(half))
+    return Estimate.from_budget(sigma, {"sampling": K95 * sigma / (4 * density * np.sqrt(pairs))})

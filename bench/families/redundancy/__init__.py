@@ -1,0 +1,1 @@
+"""Redundant sensor sets: their geometry, and how the unit handles their faults."""

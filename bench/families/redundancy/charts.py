@@ -1,0 +1,29 @@
+"""The plots of a redundant set."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.estimators.estimate import Array
+from bench.record import Chart, Series
+
+_POINTS = 1000
+
+
+def _peaks(values: Array) -> NDArray[np.intp]:
+    """The largest row of each stretch, so that thinning a long trace hides no alarm."""
+    stretches = np.array_split(np.arange(len(values)), min(_POINTS, len(values)))
+    return np.array([rows[values[rows].argmax()] for rows in stretches])
+
+
+def parity_chart(times: Array, statistic: Array, threshold: float) -> Chart:
+    shown = _peaks(statistic)
+    size = np.sqrt(statistic[shown]).clip(min=0.1)
+    return Chart(
+        title="Parity residual over time",
+        x_label="Time (s)",
+        y_label="Residual (deviations of its noise)",
+        series=[Series(label="moving mean", x=times[shown], y=size, style="line")],
+        log_y=True,
+        y_marks={"alarm": float(np.sqrt(threshold))},
+        caption="Each point is the largest of its stretch of the log.",
+    )
