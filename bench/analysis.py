@@ -34,6 +34,7 @@ class Reading:
     time_unit: str | None = None
     format: str | None = None
     decimal: str | None = None
+    sheet: str | None = None
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,7 @@ class Analysis:
             time_unit=how.time_unit,
             format=how.format,
             decimal=how.decimal,
+            sheet=how.sheet,
         )
         for warning in log.warnings:
             self.warn(warning)

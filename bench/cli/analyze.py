@@ -65,6 +65,7 @@ def _shared(
     decimal: Annotated[
         str | None, _option(_LOG, "point|comma", "The decimal mark, if the log leaves a doubt.")
     ] = None,
+    sheet: Annotated[str | None, _option(_LOG, "NAME", "The sheet of an xlsx workbook.")] = None,
     unit: Annotated[
         str | None, _option(_LIMITS, "NAME", "What the columns measure, such as g or deg/s.")
     ] = None,
@@ -91,7 +92,7 @@ def _shared(
         _check_page_path(html, [file, *(path for path in own.values() if isinstance(path, Path))])
     analysis = Analysis(
         file,
-        Reading(columns, sample_rate, time, time_unit, format, decimal),
+        Reading(columns, sample_rate, time, time_unit, format, decimal, sheet),
         _scaling(unit, counts, zero),
         _acceptance(product, sensor, partial),
     )
