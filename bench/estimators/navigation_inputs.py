@@ -1,0 +1,130 @@
+"""What the navigation estimators are given: recorded manoeuvres, and the sensors' known errors.
+
+Six channels always stand in one order: three rates, then three specific forces, in SI units.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bench.estimators.estimate import Array
+from bench.models.manoeuvres import MISALIGNMENT_PATTERNS
+from bench.models.trajectory import UP, NavigationError
+
+TABLE_TO_BODY = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
+"""The table's x, z and −y are the models' X forward, Y up and Z right."""
+
+_NOISE_BLOCK_S = 0.1
+_PROBE_RATE = 0.5
+_LARGEST_GAIN_ERROR = 0.2
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An unbroken run of samples: at rest, a move of at most one axis, and at rest again."""
+
+    name: str
+    period: float
+    output: Array
+    """(n, 6), in the unit's axes."""
+    still: int
+    """This many first samples were taken at rest."""
+    settled: int
+    """And this many last ones."""
+    table: tuple[float, float]
+    """Read back before and after."""
+    tilt: tuple[float, float]
+    period_accuracy: float = 0.0
+    """The 95 % bound of the period's relative error."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The sensors' errors as the static tests found them, in the unit's axes."""
+
+    output: Callable[[Array], Array]
+    """From (n, 6) true inputs to (n, 6) outputs."""
+    deviations: Callable[[Array], Array]
+    """From the same to (n, 6, k): one standard deviation of each independent error of the fits."""
+    wander: Array
+    """(6,) standard deviation of the biases' change since the fits."""
+
+
+@dataclass(frozen=True)
+class BodyFrame:
+    """A calibration in the models' body axes.
+
+    As in any strapdown navigator, the accelerometers define those axes. So a unit that is merely
+    mounted askew has no error, and the misalignment angles are the gyros' against them.
+    """
+
+    calibration: Calibration
+    mounting: Array
+    """Its columns are the unit's nominal axes in the table frame."""
+    gravity: float
+
+    @cached_property
+    def from_output(self) -> Array:
+        """(6, 6): renames the unit's channels. It corrects nothing."""
+        return np.kron(np.eye(2), TABLE_TO_BODY @ self.mounting)
+
+    @cached_property
+    def from_case(self) -> Array:
+        """(3, 3): from the axes that the unit would have if it were mounted true."""
+        gain = _slopes(self.calibration.output, self.gravity)[3:, 3:]
+        if not np.isfinite(gain).all():
+            raise NavigationError("the accelerometers could not be calibrated")
+        left, scales, right = np.linalg.svd(gain)
+        if np.linalg.det(gain) <= 0 or np.abs(scales - 1).max() > _LARGEST_GAIN_ERROR:
+            raise NavigationError("the accelerometers are too far from a true triad to navigate by")
+        return np.asarray(TABLE_TO_BODY @ self.mounting @ left @ right)
+
+    def errors(self, true: Array) -> Array:
+        """From (n, 6) true inputs to the errors of the outputs."""
+        return np.asarray(self.calibration.output(self._in_case(true)) @ self.from_output.T - true)
+
+    def deviations(self, true: Array) -> Array:
+        return np.asarray(self.from_output @ self.calibration.deviations(self._in_case(true)))
+
+    def terms(self, errors: Callable[[Array], Array]) -> Array:
+        """The twelve terms in `self.errors` or `self.deviations`. Drifts are those when level."""
+        level, weightless = errors(np.array([[0, 0, 0, *self.gravity * UP], [0] * 6]))
+        gyro_gain = _slopes(errors, self.gravity)[:3, :3]
+        angles = np.tensordot(MISALIGNMENT_PATTERNS, gyro_gain, axes=2)
+        return np.concatenate([level[:3], weightless[3:], angles])
+
+    @cached_property
+    def axis_deviations(self) -> Array:
+        """(3, k): the small rotations by which the accelerometers' axes are in doubt."""
+        gain = _slopes(self.deviations, self.gravity)[3:, 3:]
+        return np.asarray((gain - gain.swapaxes(0, 1))[[2, 0, 1], [1, 2, 0]] / 2)
+
+    def _in_case(self, true: Array) -> Array:
+        return np.asarray(true @ np.kron(np.eye(2), self.from_case))
+
+
+def _slopes(function: Callable[[Array], Array], gravity: float) -> Array:
+    """(6 outputs, 6 inputs, …), by chords as long as a manoeuvre's rates and forces."""
+    reach = np.repeat([_PROBE_RATE, gravity], 3)
+    rise = (function(np.diag(reach)) - function(-np.diag(reach))) / 2
+    return np.asarray((rise.T / reach).T.swapaxes(0, 1))
+
+
+def noise_density(recordings: Sequence[Recording]) -> Array:
+    """(6,) white-noise densities, from the Allan variance at 0.1 s of all the samples at rest.
+
+    The scatter of single samples would understate the noise of a unit that filters its output.
+    """
+    squares = []
+    for run in recordings:
+        block = max(1, round(_NOISE_BLOCK_S / run.period))
+        for rest in run.output[: run.still], run.output[len(run.output) - run.settled :]:
+            sums = np.cumsum(np.vstack([np.zeros(6), rest - rest[:1]]), axis=0) * run.period
+            bends = np.diff(sums[::block], n=2, axis=0)
+            squares.append(bends**2 / (2 * block * run.period))
+    pooled = np.concatenate(squares)
+    if len(pooled) < 10:
+        raise NavigationError("too few samples at rest to tell the sensors' noise")
+    return np.asarray(np.sqrt(pooled.mean(axis=0)))
