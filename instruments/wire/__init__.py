@@ -6,7 +6,7 @@ from typing import Any
 
 from instruments.wire.format import Decoder, Frames, WireFormat
 
-__all__ = ["Decoder", "Frames", "WireFormat", "format_class", "parse_wire"]
+__all__ = ["Decoder", "Frames", "WireFormat", "format_class", "format_names", "parse_wire"]
 
 ENTRY_POINT_GROUP = "gyrobench.formats"
 SHIPPED = {
@@ -29,7 +29,12 @@ def parse_wire(table: Mapping[str, Any]) -> WireFormat:
 
 def format_class(name: str) -> type[WireFormat]:
     """A shipped format, one installed as an entry point, or `package.module:Class`."""
-    target = name if ":" in name else SHIPPED.get(name) or _installed(name)
+    target = name if ":" in name else SHIPPED.get(name) or _installed().get(name)
+    if target is None:
+        known = ", ".join(format_names())
+        raise ValueError(
+            f"unknown wire format {name!r}; choose from {known}, or give package.module:Class"
+        )
     module, _, attribute = target.partition(":")
     try:
         found = getattr(import_module(module), attribute)
@@ -42,13 +47,12 @@ def format_class(name: str) -> type[WireFormat]:
     return found
 
 
-def _installed(name: str) -> str:
+def format_names() -> list[str]:
+    """The shipped formats, then those that other packages have installed."""
+    return list(SHIPPED | _installed())
+
+
+def _installed() -> dict[str, str]:
     from importlib.metadata import entry_points
 
-    installed = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
-    if name not in installed:
-        known = ", ".join([*SHIPPED, *installed])
-        raise ValueError(
-            f"unknown wire format {name!r}; choose from {known}, or give package.module:Class"
-        )
-    return installed[name]
+    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
