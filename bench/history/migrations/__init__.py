@@ -1,0 +1,1 @@
+"""Alembic migrations of the history. `bench.history.database` applies them."""
