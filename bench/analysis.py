@@ -65,22 +65,27 @@ class AnalysisChecks(Checks):
         self._declared = acceptance.limits if acceptance else {}
         self._matched: dict[str, Limit] = {}
         self._used: set[str] = set()
+        self.need_unit: list[str] = []
+        """Limits on values that were found, but not in units that can be held against them."""
         self.sensor = acceptance.sensor if acceptance else None
         """The prefix of the limits that apply. A kind sets it if it knows and the user did not."""
         super().__init__(self._matched, acceptance.rule if acceptance else "guard-band")
 
-    def __call__(self, name: str, estimate: Estimate, limit: str | None = None) -> Measurement:
-        """Record a value. `limit` is its name in a product file, if that is another."""
+    def __call__(
+        self, name: str, estimate: Estimate, limit: str | None = None, *, needs_unit: bool = False
+    ) -> Measurement:
+        """Record a value. `limit` is its name in a product file, if that is another.
+
+        A value in raw units, or one that `needs_unit`, is shown but not judged.
+        """
         declared = self._declared_name(limit or name)
         if declared is not None:
-            self._used.add(declared)
-            self._matched[name] = self._declared[declared]
-            wanted = self._declared[declared].unit
-            if estimate.value is not None and si_unit(estimate.unit) != si_unit(wanted):
-                estimate = Estimate.unobservable(
-                    f"limited in {wanted} but found in {estimate.unit}; "
-                    "say what the log's numbers stand for with --unit"
-                )
+            unlike = si_unit(estimate.unit) != si_unit(self._declared[declared].unit)
+            if estimate.value is not None and (unlike or needs_unit):
+                self.need_unit.append(declared)
+            else:
+                self._used.add(declared)
+                self._matched[name] = self._declared[declared]
         return super().__call__(name, estimate)
 
     def unjudged(self) -> list[str]:
@@ -180,6 +185,11 @@ class Analysis:
         )
         record.plan_hash = hashlib.sha256(repr(limits).encode()).hexdigest()
         unjudged, gaps = self.check.unjudged(), []
+        if self.check.need_unit:
+            gaps.append(
+                f"{_abridged(self.check.need_unit)} cannot be judged until --unit "
+                "(with --counts and --zero, for raw counts) says what the log's numbers stand for"
+            )
         if unjudged:
             share = f"{len(unjudged)} of the product's {len(acceptance.limits)} limits"
             record.findings.append(

@@ -68,7 +68,9 @@ class TriadSolution:
         perfect = np.linalg.svd(self.matrix, full_matrices=False)
         size = nominal_scale or perfect.S.mean()
         noise = np.quantile(worst(size * perfect.U @ perfect.Vh + errors), 0.95)
-        return Estimate.between(value, max(0.0, value - max(reach, noise)), value + reach)
+        return Estimate.between(
+            value, 0.0 if value < noise else max(0.0, value - reach), value + reach
+        )
 
     def correction_reach(self, magnitude: float) -> float:
         """The modulus error that the fit's own uncertainty may leave at any attitude (95 %)."""
@@ -84,6 +86,15 @@ class TriadSolution:
             return self
         change = np.r_[self.matrix.ravel(), 0, 0, 0] * fraction / K95
         return replace(self, errors={**self.errors, source: Scatter(np.outer(change, change))})
+
+    def per_input(self, size: float) -> Self:
+        """The same solution for inputs counted in a unit of that `size`."""
+        factors = np.r_[np.full(9, size), 1, 1, 1]
+        errors = {
+            source: Scatter(error.covariance * np.outer(factors, factors), error.dof)
+            for source, error in self.errors.items()
+        }
+        return replace(self, matrix=self.matrix * size, errors=errors)
 
     def _derive(self, quantity: Callable[[Array, Array], Array], unit: str) -> list[Estimate]:
         centre = np.r_[self.matrix.ravel(), self.bias]

@@ -70,7 +70,7 @@ def open_numpy(path: Path) -> ArraySource:
 
 
 def open_matlab(path: Path) -> ArraySource:
-    """A vector is a column named after it; a matrix `a` gives `a.1`, `a.2` … along its long side."""
+    """A vector is a column of that name; a matrix `a` gives `a.1`, `a.2` … the long way."""
     from scipy.io import loadmat, whosmat
 
     try:

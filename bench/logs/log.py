@@ -1,7 +1,8 @@
 """The chosen columns of a user's log, and where each row lies in time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,14 @@ class Log:
     @property
     def names(self) -> list[str]:
         return [str(column) for column in self.columns]
+
+    def first_columns(self, count: int) -> Self:
+        return replace(
+            self,
+            columns=self.columns[:count],
+            values=self.values[:, :count],
+            units=self.units[:count],
+        )
 
     def rate(self) -> float:
         """The sample rate in Hz, for an analysis that cannot do without it."""

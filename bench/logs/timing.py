@@ -14,7 +14,7 @@ class Timing:
     rows: NDArray[np.int64]
     """The sample numbers, with room made for samples that were never logged."""
     is_even: bool
-    """False for stamps of arrival, or coarse ones: only their trend says when a sample was taken."""
+    """False for stamps of arrival, or coarse ones: only their trend can be trusted."""
 
 
 def find_timing(stamps: Array, rows: NDArray[np.int64]) -> Timing:

@@ -76,7 +76,7 @@ def _choose(path: Path, book: Any, asked: str | None) -> str:
     rivals = [title for title, count in counts.items() if count > most / 5]
     if len(rivals) > 1:
         raise InputError(
-            f"{path}: the sheets {', '.join(map(repr, rivals))} each hold numbers; give --sheet NAME"
+            f"{path}: the sheets {', '.join(map(repr, rivals))} each hold numbers; give --sheet"
         )
     return rivals[0]
 

@@ -1,0 +1,1 @@
+"""`gyrobench analyze triad`: a three-axis sensor calibrated from a user's own log."""
