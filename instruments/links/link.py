@@ -3,8 +3,8 @@
 import re
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, ClassVar, NamedTuple, TypeVar
 
 from pydantic import Field
@@ -21,6 +21,7 @@ Traffic = Callable[[str, str, str], None]
 """Told of every line: the address, `>` (sent), `<` (received) or `!` (trouble), and the text."""
 
 ATTEMPTS = 3
+_OVERTAKES = 20
 _RECONNECT_PAUSE = 0.25
 
 
@@ -49,7 +50,7 @@ class Link:
     baud: ClassVar[int] = 9600
     rtscts: ClassVar[bool] = False
     terminator: ClassVar[str] = "\r\n"
-    markers: ClassVar[tuple[Marker, Marker] | None] = None
+    markers: tuple[Marker, Marker] | None = None
     """How to get back in step. None where replies carry ids."""
 
     def __init__(
@@ -66,6 +67,10 @@ class Link:
         self._interruptions = 0
         self._in_step_at: int | None = None  # the count of interruptions when last in step
         self._phase = self._marker_sends = 0
+        if self.visa:
+            from instruments.links.visa import preload
+
+            preload(options.visa_library)
 
     @classmethod
     def check_address(cls, address: str) -> None:
@@ -93,7 +98,7 @@ class Link:
         try:
             for attempt in range(1, ATTEMPTS + 1):
                 try:
-                    with self._holding(self._wire):
+                    with self._wire:
                         self._interruptions += 1
                         self._write(text := command())
                     self.note(">", text.strip())
@@ -105,7 +110,7 @@ class Link:
             self._local.urgent = False
 
     def send(self, text: str) -> None:
-        with self._holding(self._wire):
+        with self._wire:
             if self._local.began_at != self._interruptions:
                 raise _Overtaken("a stop cut in")
             self._write(text)
@@ -148,24 +153,39 @@ class Link:
         self._disconnect()
 
     def _converse(self, conversation: Callable[[], T]) -> T:
-        with self._holding(self._turn):
-            began_at = self._local.began_at = self._interruptions
-            # Whatever ends this early, Ctrl-C included, leaves the link marked as out of step.
-            in_step, self._in_step_at = self._in_step_at == began_at, None
-            try:
-                if not in_step:
-                    self._resynchronise()
-                result = conversation()
-            except LinkError as error:
-                self._in_step_at = None
-                network = self._transport is not None and self._transport.network
-                if isinstance(error, Disconnected) or (
-                    network and not isinstance(error, _Overtaken)
-                ):
-                    self._disconnect()
-                raise
-            self._in_step_at = began_at
-            return result
+        try:
+            if not self._turn.acquire(timeout=5 * self.options.timeout + 2):
+                raise LinkError("another thread is holding the link")
+            # Being overtaken is no failure. Were it one, two axes' stops would defeat each other.
+            for _ in range(_OVERTAKES):
+                with suppress(_Overtaken):
+                    return self._converse_in_step(conversation)
+            raise LinkError("stops keep cutting in")
+        finally:
+            # Acquired inside the `try`, and released by the first call here, so that Ctrl-C
+            # cannot land in between and leave it held.
+            try:  # noqa: SIM105
+                self._turn.release()
+            except RuntimeError:
+                pass
+
+    def _converse_in_step(self, conversation: Callable[[], T]) -> T:
+        began_at = self._local.began_at = self._interruptions
+        # Whatever ends this early, Ctrl-C included, leaves the link marked as out of step.
+        in_step, self._in_step_at = self._in_step_at == began_at, None
+        try:
+            if not in_step:
+                self._resynchronise()
+            result = conversation()
+        except _Overtaken:
+            raise
+        except LinkError as error:
+            self._in_step_at = None
+            if isinstance(error, Disconnected) or getattr(self._transport, "network", False):
+                self._disconnect()
+            raise
+        self._in_step_at = began_at
+        return result
 
     def _resynchronise(self) -> None:
         """Discard every reply that is still on its way.
@@ -202,7 +222,7 @@ class Link:
     def _connected(self) -> Transport:
         if transport := self._transport:
             return transport
-        with self._holding(self._wire):
+        with self._wire:
             if self._closed:
                 raise LinkError("the link has been closed")
             transport = self._transport = self._transport or self._open()
@@ -220,17 +240,6 @@ class Link:
         transport, self._transport = self._transport, None
         if transport:
             transport.close()
-
-    @contextmanager
-    def _holding(self, lock: threading.RLock) -> Iterator[None]:
-        try:
-            if not lock.acquire(timeout=5 * self.options.timeout + 2):
-                raise LinkError("another thread is holding the link")
-            yield
-        finally:
-            # Acquired inside the `try`, lest Ctrl-C land between the two and leave it held.
-            with suppress(RuntimeError):
-                lock.release()
 
 
 class _Overtaken(LinkError):

@@ -32,11 +32,16 @@ class Transport(ABC):
 
     def read_line(self, deadline: float) -> bytes:
         """The next line, without its CR LF. `deadline` is on `time.monotonic`."""
-        while (end := self._buffer.find(b"\n")) < 0:
+        return self.read_until(b"\n", deadline).rstrip(b"\r\n")
+
+    def read_until(self, last: bytes, deadline: float) -> bytes:
+        """Everything up to and including the byte `last`."""
+        while (end := self._buffer.find(last)) < 0:
             if len(self._buffer) > _LONGEST_LINE:
-                raise LinkError("the reply has no line ending")
+                self._buffer.clear()
+                raise LinkError("the reply has no end")
             self._fill(None, deadline)
-        return self.take(end + 1).rstrip(b"\r\n")
+        return self.take(end + 1)
 
     def peek(self, count: int, deadline: float) -> bytes:
         """The next `count` bytes, which stay in the buffer."""

@@ -27,16 +27,23 @@ def check_visa_address(address: str) -> None:
     )
 
 
+def preload(library: str) -> None:
+    """Load the back end now, so that a first call which is a stop does not wait for it."""
+    with suppress(Exception):  # opening will report it
+        pyvisa.ResourceManager(library)
+
+
 class VisaTransport(Transport):
     def __init__(self, address: str, library: str, baud: int, rtscts: bool, timeout: float) -> None:
         super().__init__()
         self._timeout = timeout
         self._socket: socket.socket | None = None
+        self._resource: Any = None
         milliseconds = max(round(timeout * 1000), 1)
         try:
             # PyVISA keeps one manager per library for the whole process: it is not ours to close.
-            manager = pyvisa.ResourceManager(library)
-            self._resource: Any = manager.open_resource(address, open_timeout=milliseconds)
+            manager: Any = pyvisa.ResourceManager(library)
+            self._resource = manager.open_resource(address, open_timeout=milliseconds)
             self._resource.timeout = milliseconds
             self._resource.read_termination = "\n"
             if isinstance(self._resource, pyvisa.resources.SerialInstrument):

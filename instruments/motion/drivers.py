@@ -17,8 +17,8 @@ DRIVERS = {
 _GROUP = "gyrobench.drivers"
 
 
-def check_options(driver: str, address: str, options: Mapping[str, Any]) -> None:
-    """Validate an axis without connecting to it.
+def check_options(driver: str, address: str | None, options: Mapping[str, Any]) -> None:
+    """Validate an axis without connecting to it. An address of None is not checked.
 
     Raises pydantic's ValidationError for a bad option, and ValueError for a bad driver or address.
     """
@@ -52,10 +52,10 @@ def driver_class(driver: str) -> type[Axis]:
     return cls
 
 
-def _validated(cls: Any, address: str, options: Mapping[str, Any]) -> Any:
+def _validated(cls: Any, address: str | None, options: Mapping[str, Any]) -> Any:
     checked = (
         cls.Options.model_validate(dict(options)) if hasattr(cls, "Options") else dict(options)
     )
-    if hasattr(cls, "check_address"):
+    if address is not None and hasattr(cls, "check_address"):
         cls.check_address(address)
     return checked

@@ -3,15 +3,13 @@
 import re
 from collections import defaultdict
 from functools import cached_property
-from math import radians
 from typing import Annotated
 
 from pydantic import Field
 
 from instruments.errors import LinkError
-from instruments.links import Link, LinkOptions, Links, Marker
-from instruments.motion.axis import AxisStatus
-from instruments.motion.linked import AT_REST, NUMBER, LinkedAxis, decimal
+from instruments.links import Link, Links, Marker
+from instruments.motion.linked import AT_REST, NUMBER, AxisOptions, LinkedAxis, decimal
 
 _VERSION = r"[ -~]*(?:ESP|[Vv]ersion)[ -~]*"
 _DEGREES = 7
@@ -25,7 +23,6 @@ class EspLink(Link):
     baud = 19200
     rtscts = True
     terminator = "\r"
-    markers = (Marker("VE?", _VERSION), Marker("1MD?", "[01]"))
 
     @cached_property
     def _unclaimed(self) -> dict[int, dict[int, str]]:
@@ -58,7 +55,7 @@ def _describe(errors: dict[int, str]) -> str:
 
 
 class Esp30x(LinkedAxis[EspLink]):
-    class Options(LinkOptions):
+    class Options(AxisOptions):
         axis: Annotated[int, Field(ge=1, le=3)] = 1
         home: bool = True
         """The controller cannot say whether it has been homed, so each run searches again."""
@@ -70,6 +67,8 @@ class Esp30x(LinkedAxis[EspLink]):
         super().__init__(address, options, links, f"ESP30x axis {options.axis}")
         self._options, self._axis = options, options.axis
         self._under_way = False
+        # Asked of this axis, since an empty one is not known to answer.
+        self._link.markers = (Marker("VE?", _VERSION), Marker(f"{self._axis}MD?", "[01]"))
 
     def identify(self) -> str:
         def read() -> str:
@@ -116,15 +115,12 @@ class Esp30x(LinkedAxis[EspLink]):
         # The leading CR ends any line that a dying process left unfinished.
         self._link.interrupt(lambda: f"\r{self._axis}ST", confirm)
 
-    def status(self) -> AxisStatus:
-        return self._link.transact(self._status)
-
-    def _status(self) -> AxisStatus:
+    def _status(self) -> tuple[float, bool]:
         # Asked in this order, a position that comes with "done" is the final one.
         moving = self._ask("MD?", "[01]") == "0"
-        position = radians(float(self._ask("TP", NUMBER)))
+        position = float(self._ask("TP", NUMBER))
         if moving:
-            return AxisStatus(position, True)
+            return position, True
         # Reading an error removes it, so a lost reply could hide one. The motor's state stays.
         powered = self._ask("MO?", "[01]") == "1"
         if self._enabled and (self._under_way or not powered):
@@ -133,7 +129,7 @@ class Esp30x(LinkedAxis[EspLink]):
             if errors or not powered:
                 self._fault(f"has stopped: {_describe(errors) or 'its motor is off'}")
         coasting = not powered and abs(float(self._ask("TV", NUMBER))) > AT_REST
-        return AxisStatus(position, coasting)
+        return position, coasting
 
     def _profile(self, rate: float, acceleration: float) -> None:
         # Checked before the move is sent, which would otherwise run at the previous speed.

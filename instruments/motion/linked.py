@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from math import degrees, isfinite
+from math import degrees, isfinite, radians
 from typing import Generic, NoReturn, TypeVar
 
 from instruments.errors import MotionError
 from instruments.links import Link, LinkOptions, Links
-from instruments.motion.axis import Axis
+from instruments.motion.axis import Axis, AxisStatus
 
 L = TypeVar("L", bound=Link)
 
@@ -21,15 +21,21 @@ def decimal(value: float) -> str:
     return f"{round(value, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
 
 
+class AxisOptions(LinkOptions):
+    reverse: bool = False
+    """The controller counts against the right-hand rule."""
+
+
 class LinkedAxis(Axis, Generic[L]):
     """Checks values, converts them to degrees, and lets no retry restart a stopped axis."""
 
     protocol: type[L]
 
-    def __init__(self, address: str, options: LinkOptions, links: Links, name: str) -> None:
+    def __init__(self, address: str, options: AxisOptions, links: Links, name: str) -> None:
         self._link = links.open(self.protocol, address, options)
         self._clock = links.clock
         self._name = f"{name} at {address}"
+        self._sign = -1 if options.reverse else 1
         self._enabled = False
         self._released = False
         self._stops = 0
@@ -50,15 +56,24 @@ class LinkedAxis(Axis, Generic[L]):
     def _stop(self) -> None:
         """Stop through `Link.interrupt`."""
 
+    @abstractmethod
+    def _status(self) -> tuple[float, bool]:
+        """The conversation that gives the position in degrees, and whether the axis is moving."""
+
+    def status(self) -> AxisStatus:
+        position, moving = self._link.transact(self._status)
+        return AxisStatus(radians(self._sign * position), moving)
+
     def move_to(self, position: float, rate: float, acceleration: float) -> None:
         if not isfinite(position):
             self._refuse(f"cannot move to {position}")
         self._check_profile(rate, acceleration)
-        self._start(lambda: self._move_to(degrees(position), degrees(rate), degrees(acceleration)))
+        target = self._sign * degrees(position)
+        self._start(lambda: self._move_to(target, degrees(rate), degrees(acceleration)))
 
     def spin(self, rate: float, acceleration: float) -> None:
         self._check_profile(abs(rate), acceleration)
-        self._start(lambda: self._spin(degrees(rate), degrees(acceleration)))
+        self._start(lambda: self._spin(self._sign * degrees(rate), degrees(acceleration)))
 
     def stop(self) -> None:
         self._stops += 1

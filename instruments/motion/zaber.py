@@ -5,15 +5,15 @@ import secrets
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import count
-from math import floor, radians
+from math import floor
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
 from instruments.errors import LinkError
-from instruments.links import Link, LinkOptions, Links
-from instruments.motion.axis import AxisStatus
-from instruments.motion.linked import LinkedAxis
+from instruments.links import Link, Links
+from instruments.motion.linked import AxisOptions, LinkedAxis
+from instruments.motion.turns import Turns
 from instruments.schema import Positive
 
 _SPEED_UNIT = 1.6384  # per microstep/s
@@ -93,13 +93,15 @@ class ZaberLink(Link):
 
 
 class Zaber(LinkedAxis[ZaberLink]):
-    class Options(LinkOptions):
+    class Options(AxisOptions):
         device: Annotated[int, Field(ge=1, le=99)] = 1
         axis: Annotated[int, Field(ge=1, le=9)] = 1
         microsteps_per_degree: Positive | None = None
         """None reads it from the device."""
         readback: Literal["auto", "encoder.pos", "pos"] = "auto"
         """`pos` only counts the steps commanded, so `auto` prefers an encoder."""
+        wraps: bool = False
+        """The position counter drops whole turns during a spin."""
 
     protocol = ZaberLink
 
@@ -107,6 +109,9 @@ class Zaber(LinkedAxis[ZaberLink]):
         name = f"Zaber device {options.device} axis {options.axis}"
         super().__init__(address, options, links, name)
         self._options = options
+        self._turns: Turns | None = None  # kept from a spin until the next move
+        self._unwound = 0.0
+        self._braking = 0.0
 
     def identify(self) -> str:
         def read() -> str:
@@ -136,6 +141,7 @@ class Zaber(LinkedAxis[ZaberLink]):
         def search() -> None:
             # A reply's own warning field shows only the most serious flag.
             if {"WR", "WH"} & set(self._command("warnings").data.split()):
+                self._turns, self._unwound = None, 0.0
                 self._command("home")
 
         self._start(search)
@@ -144,11 +150,18 @@ class Zaber(LinkedAxis[ZaberLink]):
         speed = self._speed(rate)
         self._set_acceleration(acceleration)
         self._command(f"set maxspeed {speed}")
-        self._command(f"move abs {round(position * self._scale)}")
+        if self._turns:
+            self._status()
+            self._turns = None
+        self._command(f"move abs {round((position - self._unwound) * self._scale)}")
 
     def _spin(self, rate: float, acceleration: float) -> None:
         speed = self._speed(rate)
         self._set_acceleration(acceleration)
+        if self._options.wraps:
+            self._turns, self._braking = self._turns or Turns(), acceleration
+            self._status()
+            self._turns.expect_ramp(self._clock.now(), rate, acceleration)
         self._command(f"move vel {speed}")
 
     def _stop(self) -> None:
@@ -164,17 +177,23 @@ class Zaber(LinkedAxis[ZaberLink]):
             if not reply.accepted and reply.data != "DRIVERDISABLED":
                 self._refuse(f"refused to stop: {reply.data}")
 
+        if turns := self._turns:
+            turns.expect_ramp(self._clock.now(), 0.0, self._braking)
         self._link.interrupt(command, confirm)
 
-    def status(self) -> AxisStatus:
-        def read() -> AxisStatus:
-            scale = self._scale
-            reply = self._command(f"get {self._readback}")
-            if self._enabled and (reply.flag in _FAULTS or reply.flag.startswith("F")):
-                self._fault(f"reports {_FAULTS.get(reply.flag, 'a fault')} ({reply.flag})")
-            return AxisStatus(radians(_integer(reply) / scale), reply.busy)
-
-        return self._link.transact(read)
+    def _status(self) -> tuple[float, bool]:
+        scale = self._scale
+        reply = self._command(f"get {self._readback}")
+        if self._enabled and (reply.flag in _FAULTS or reply.flag.startswith("F")):
+            self._fault(f"reports {_FAULTS.get(reply.flag, 'a fault')} ({reply.flag})")
+        reading = _integer(reply) / scale
+        if turns := self._turns:
+            now, rate = self._clock.now(), _integer(self._command("get vel")) / _SPEED_UNIT / scale
+            position, certain = turns.update(now, reading + self._unwound, rate)
+            self._unwound = 360 * round((position - reading) / 360)
+            if self._enabled and not certain:
+                self._fault("has lost count of its turns")
+        return reading + self._unwound, reply.busy
 
     @cached_property
     def _scale(self) -> float:

@@ -4,16 +4,21 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from instruments.virtual.axis import VirtualAxis
+from instruments.virtual.controllers.acutrol3000 import AcutrolController
+from instruments.virtual.controllers.aerosmith import AerosmithTable
 from instruments.virtual.controllers.controller import Controller
 from instruments.virtual.controllers.esp30x import EspController
+from instruments.virtual.controllers.operator import virtual_operator
 from instruments.virtual.controllers.zaber import ZaberChain
 from instruments.virtual.ports import Port, PtyPort, TcpPort
 
-__all__ = ["EMULATORS", "serve", "serve_axes"]
+__all__ = ["EMULATORS", "serve", "serve_axes", "virtual_operator"]
 
 EMULATORS: dict[str, type[Controller]] = {
     "esp30x": EspController,
     "zaber": ZaberChain,
+    "acutrol3000": AcutrolController,
+    "aerosmith": AerosmithTable,
 }
 
 

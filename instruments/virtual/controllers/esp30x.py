@@ -4,8 +4,7 @@ import re
 from collections import deque
 from math import isfinite
 
-from instruments.virtual.axis import VirtualAxis
-from instruments.virtual.controllers.controller import Axes, Controller, nearest_home
+from instruments.virtual.controllers.controller import Axes, Controller, Shaft, nearest_home
 
 _GENERAL = {
     0: "NO ERROR DETECTED",
@@ -44,7 +43,7 @@ class _Error(Exception):
 
 
 class _Stage:
-    def __init__(self, number: int, axis: VirtualAxis) -> None:
+    def __init__(self, number: int, axis: Shaft) -> None:
         self.number, self.axis = number, axis
         servo = axis.servo
         low, high = servo.travel or (-_ENDLESS, _ENDLESS)
@@ -157,7 +156,7 @@ class EspController(Controller):
 
     def __init__(self, axes: Axes) -> None:
         super().__init__(axes)
-        numbered = {int(options.get("axis", 1)): axis for options, axis in axes}
+        numbered = {int(options.get("axis", 1)): Shaft(axis, options) for options, axis in axes}
         self._stages = {number: _Stage(number, axis) for number, axis in numbered.items()}
         self._clock = axes[0][1].clock
         self._errors: deque[int] = deque(maxlen=10)

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from math import ceil, floor
 from typing import Any
 
-from instruments.virtual.axis import VirtualAxis
-from instruments.virtual.controllers.controller import Axes, Controller, nearest_home
+from instruments.virtual.controllers.controller import Axes, Controller, Shaft, nearest_home
 
 _RESOLUTION = 64
 _TOP_SPEED = 16384 * _RESOLUTION
@@ -19,7 +18,7 @@ class _Rejected(Exception):
 
 
 class _Stage:
-    def __init__(self, options: Mapping[str, Any], axis: VirtualAxis) -> None:
+    def __init__(self, options: Mapping[str, Any], axis: Shaft) -> None:
         self.axis = axis
         servo = axis.servo
         # The protocol caps the speed, so a faster stage has coarser steps, as with real gearing.
@@ -40,7 +39,8 @@ class _Stage:
         # An axis that starts away from its home mark stands for one that was just switched on.
         self.flags = {"WR"} if servo.initial_position and not servo.initial_rate else set()
         self._zero = 0.0
-        self._homing = False
+        self._homing = self._spun = False
+        self._wraps = bool(options.get("wraps"))
 
     @property
     def busy(self) -> bool:
@@ -92,6 +92,8 @@ class _Stage:
 
     def _get(self, name: str) -> int:
         if name in ("pos", "encoder.pos"):
+            if self._wraps and self._spun:
+                self._zero = 360.0 * floor(self.axis.position() / 360)
             return round((self.axis.position() - self._zero) * self.scale)
         if name in ("vel", "encoder.vel"):
             return round(self.axis.rate() / self._per_speed)
@@ -116,7 +118,7 @@ class _Stage:
             low, high = self.settings["limit.min"], self.settings["limit.max"]
             steps = start + _whole(words[2], low - start, high - start)
             self.axis.move_to(self._zero + steps / self.scale, speed, self._ramp)
-        self._homing = words == ["home"]
+        self._homing, self._spun = words == ["home"], "vel" in words
         self.flags = self.flags | {"NI"} if interrupted else self.flags - {"NI"}
 
 
@@ -126,13 +128,14 @@ class ZaberChain(Controller):
         self._devices: dict[int, dict[int, _Stage]] = {}
         for options, axis in axes:
             device = self._devices.setdefault(int(options.get("device", 1)), {})
-            device[int(options.get("axis", 1))] = _Stage(options, axis)
+            device[int(options.get("axis", 1))] = _Stage(options, Shaft(axis, options))
 
     def answer(self, line: str) -> bytes:
         body, colon, given = line[1:].partition(":")
         if line[0] != "/" or len(line) > 80 or (colon and given.upper() != _lrc(body)):
             return b""
-        words, numbers = body.split(), []
+        words = body.split()
+        numbers: list[int] = []
         while words and len(numbers) < 3 and re.fullmatch("[0-9]+", words[0]):
             numbers.append(int(words.pop(0)))
         device, axis = [*numbers, 0, 0][:2]
@@ -171,7 +174,12 @@ class ZaberChain(Controller):
             outcome, data = "RJ", str(rejection)
         flags = [flag for stage in stages for flag in stage.warnings()]
         state = "BUSY" if any(stage.busy for stage in stages) else "IDLE"
-        if "pos" in "".join(words) and outcome == "OK" and state == "IDLE":
+        if (
+            words[:1] == ["get"]
+            and words[-1].endswith("pos")
+            and outcome == "OK"
+            and state == "IDLE"
+        ):
             # The move may have ended since the position was read: IDLE goes with the final one.
             data = " ".join(stage.obey(words) for stage in stages)
         return f"{outcome} {state} {min(flags, key=_BY_SEVERITY.index, default='--')} {data}"
