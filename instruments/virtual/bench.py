@@ -1,0 +1,162 @@
+"""The whole virtual bench: emulated controllers and streaming units, on ports of their own."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from math import cos, floor, radians, sin
+from typing import Any, Protocol
+
+import numpy as np
+
+from instruments.clock import Clock, WallClock
+from instruments.schema import Vector
+from instruments.virtual.axis import VirtualAxis
+from instruments.virtual.clock import SteppedClock
+from instruments.virtual.controllers import EMULATORS, serve
+from instruments.virtual.physics import Angles, Encoder, World, about, turned_by
+from instruments.virtual.ports import Handler, Port, PtyPort, TcpPort
+from instruments.virtual.spec import VirtualSpec
+from instruments.virtual.unit import UnitSpec, VirtualUnit
+from instruments.wire.format import WireFormat
+
+_PATIENCE = 2.0  # wall seconds for bytes to cross a loopback connection
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where the bench stands, as its station file declares it. Degrees, m/s² and microtesla."""
+
+    latitude: float
+    heading: float
+    gravity: float
+    field_strength: float = 0.0
+    field_inclination: float = 0.0
+    field_declination: float = 0.0
+
+
+@dataclass(frozen=True)
+class Mounted:
+    unit: UnitSpec
+    wire: WireFormat
+    mounting: Vector
+    lever_arm: Vector
+
+
+class Host(Protocol):
+    """Lets a stepped clock wait for bytes in flight, so that a seeded run repeats exactly."""
+
+    def bytes_written(self) -> int:
+        """To the units and the fault switch, in all."""
+
+    def await_bytes(self, slot: int, count: int) -> None:
+        """Return once `count` more bytes have been read from that unit, or cannot be."""
+
+
+class VirtualBench:
+    def __init__(
+        self,
+        spec: VirtualSpec,
+        place: Place,
+        drivers: Mapping[str, tuple[str, Mapping[str, Any]]],
+        mounted: Sequence[Mounted],
+        seed: int,
+    ) -> None:
+        """`drivers` gives the driver and its options for "table" and, if there is one, "tilt"."""
+        self._spec = spec
+        self._stepped = None if spec.real_time else SteppedClock(self._step_to)
+        self.clock: Clock = self._stepped or WallClock()
+        self.host: Host | None = None
+        self.axes = {role: VirtualAxis(self.clock, getattr(spec, role)) for role in drivers}
+        self._world = self._build_world(place)
+        self.units = [
+            VirtualUnit(
+                each.unit,
+                each.wire,
+                turned_by(each.mounting),
+                np.add(each.lever_arm, spec.lever_arm_error),
+                np.random.default_rng([seed, slot]),
+            )
+            for slot, each in enumerate(mounted)
+        ]
+        self._heard, self._hearing = 0, threading.Condition()
+        self.controllers = {
+            role: serve(driver, options, self.axes[role], spec.transport)
+            for role, (driver, options) in drivers.items()
+            if driver in EMULATORS
+        }
+        self.unit_ports = [self._listening_port([unit]) for unit in self.units]
+        self.switch = self._listening_port(self.units)
+        self._closing = threading.Event()
+        self._streamer = threading.Thread(target=self._stream, name="virtual units", daemon=True)
+        if spec.real_time:
+            self._streamer.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._streamer.is_alive():
+            self._streamer.join()
+        for port in (*self.controllers.values(), *self.unit_ports, self.switch):
+            port.close()
+
+    def _build_world(self, place: Place) -> World:
+        spec = self._spec
+        dip, declination = radians(place.field_inclination), radians(place.field_declination)
+        field = np.array([cos(dip) * sin(declination), cos(dip) * cos(declination), -sin(dip)])
+        field *= place.field_strength * 1e-6 * (1 + spec.field_error)
+        from_east = radians(90 - place.heading - spec.heading_error)
+        return World(
+            latitude=radians(place.latitude),
+            gravity=place.gravity * (1 + spec.gravity_error),
+            magnetic_field=turned_by(spec.field_direction_error) @ field,
+            base=about(2, from_east) @ turned_by([*spec.level, 0.0]),
+            skew=radians(spec.skew),
+            table_angle=self._true_angle("table", 0),
+            tilt_angle=self._true_angle("tilt", 1),
+        )
+
+    def _true_angle(self, role: str, stream: int) -> Angles:
+        if role not in self.axes:
+            return np.zeros_like
+        rng = np.random.default_rng([self._spec.seed, stream])
+        encoder = Encoder(radians(getattr(self._spec, role).encoder_error), rng)
+        return lambda times: encoder.true_angle(self.axes[role].angle(times))
+
+    def _listening_port(self, units: Sequence[VirtualUnit]) -> Port:
+        def connect() -> Handler:
+            listeners: list[Callable[[bytes], bytes]] = [unit.listener() for unit in units]
+
+            def receive(data: bytes) -> bytes:
+                for listener in listeners:
+                    listener(data)
+                with self._hearing:
+                    self._heard += len(data)
+                    self._hearing.notify_all()
+                return b""
+
+            return receive
+
+        return PtyPort(connect) if self._spec.transport == "pty" else TcpPort(connect)
+
+    def _deliver(self, now: float) -> None:
+        for slot, (unit, port) in enumerate(zip(self.units, self.unit_ports, strict=True)):
+            data = unit.frames_until(now - self._spec.latency, self._world)
+            sent = port.send(data) if data else 0
+            if sent and self._stepped and self.host:
+                self.host.await_bytes(slot, sent)
+
+    def _step_to(self, end: float) -> None:
+        assert self._stepped is not None
+        written = self.host.bytes_written() if self.host else 0
+        with self._hearing:
+            if not self._hearing.wait_for(lambda: self._heard >= written, _PATIENCE):
+                self._heard = written  # lost on a dropped link
+        burst = floor(end / self._spec.burst) * self._spec.burst
+        if burst > self._stepped.time:
+            self._stepped.time = burst
+            self._deliver(burst)
+
+    def _stream(self) -> None:
+        while not self._closing.is_set():
+            time.sleep(self._spec.burst)
+            self._deliver(self.clock.now())

@@ -1,0 +1,21 @@
+"""A clock that jumps ahead, letting the virtual world catch up, instead of waiting."""
+
+from collections.abc import Callable
+
+_LONGEST_STEP = 2.0
+
+
+class SteppedClock:
+    def __init__(self, advance: Callable[[float], None]) -> None:
+        self._advance = advance
+        self.time = 0.0
+
+    def now(self) -> float:
+        return self.time
+
+    def sleep(self, seconds: float) -> None:
+        end = self.time + seconds
+        while self.time < end:
+            reached = min(end, self.time + _LONGEST_STEP)
+            self._advance(reached)
+            self.time = reached

@@ -1,0 +1,124 @@
+"""A virtual accelerometer, gyro or magnetometer triad.
+
+Each channel gives `scale·F·(x + asymmetry·|x|/2 + quadratic·x² + cubic·x³ + coupling·y·z) + bias`
+plus noise, where `x` is its own input as a fraction of `F = full_scale`, and `y`, `z` the others'.
+"""
+
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from instruments.schema import NonNegative, PerAxis, Positive, Vector
+from instruments.units import STANDARD_GRAVITY, si_factor
+from instruments.virtual.physics import turned_by
+from instruments.virtual.sensors import Array, Sensor, SensorSpec, Stimulus
+from instruments.virtual.sensors.noise import Noise
+
+ZERO = (0.0, 0.0, 0.0)
+
+
+class TriadSpec(SensorSpec):
+    """Values are in the sensor's own unit: g, deg/s or microtesla."""
+
+    column: ClassVar[str]
+    unit: ClassVar[str]
+    senses: ClassVar[str]
+
+    scale: PerAxis = (1.0, 1.0, 1.0)
+    bias: PerAxis = ZERO
+    nonorthogonality: Vector = ZERO
+    """Degrees by which the angles xy, xz and yz exceed 90."""
+    misalignment: Vector = ZERO
+    """The triad's rotation inside its case, in degrees."""
+    full_scale: Positive = 1.0
+    asymmetry: PerAxis = ZERO
+    quadratic: PerAxis = ZERO
+    cubic: PerAxis = ZERO
+    coupling: PerAxis = ZERO
+    noise: PerAxis = ZERO
+    """White noise per √Hz."""
+    drift: PerAxis = ZERO
+    """Random walk of the bias, per √s."""
+    instability: PerAxis = ZERO
+    resolution: NonNegative = 0.0
+    saturation: Positive | None = None
+    delay_ms: Annotated[float, Field(ge=0, le=500)] = 0.0
+
+    @field_validator("nonorthogonality")
+    @classmethod
+    def _spans_space(cls, angles: Vector) -> Vector:
+        if max(map(abs, angles)) >= 30:
+            raise ValueError("each angle must be under 30 degrees")
+        return angles
+
+    def axes(self) -> Array:
+        """The sensitive axes as rows. They lean symmetrically, so they hold no rotation."""
+        xy, xz, yz = np.cos(np.radians(90 + np.array(self.nonorthogonality)))
+        values, vectors = np.linalg.eigh([[1, xy, xz], [xy, 1, yz], [xz, yz, 1]])
+        return np.asarray(vectors * np.sqrt(values) @ vectors.T @ turned_by(self.misalignment).T)
+
+    def disturbance(self, stimulus: Stimulus) -> Array | float:
+        """What the sensor picks up of quantities other than its own."""
+        return 0.0
+
+    def build(self, rng: np.random.Generator, sample_rate: float) -> Sensor:
+        return Triad(self, rng, sample_rate)
+
+
+class AccelerometerSpec(TriadSpec):
+    column, unit, senses = "accel", "g", "specific_force"
+
+
+class MagnetometerSpec(TriadSpec):
+    column, unit, senses = "mag", "uT", "magnetic_field"
+
+    full_scale: Positive = 50.0
+
+
+class GyroSpec(TriadSpec):
+    column, unit, senses = "gyro", "deg/s", "rate"
+
+    full_scale: Positive = 100.0
+    g_sensitivity: tuple[Vector, Vector, Vector] = (ZERO, ZERO, ZERO)
+    """In deg/s per g: a row for each gyro, a column for each axis of the case."""
+
+    def disturbance(self, stimulus: Stimulus) -> Array:
+        return stimulus.specific_force @ np.array(self.g_sensitivity).T / STANDARD_GRAVITY
+
+
+class Triad(Sensor):
+    def __init__(self, spec: TriadSpec, rng: np.random.Generator, sample_rate: float) -> None:
+        self._spec = spec
+        self._to_fraction = spec.axes().T / (si_factor(spec.unit) * spec.full_scale)
+        self._bends = np.array([spec.asymmetry, spec.quadratic, spec.cubic, spec.coupling])
+        self._gain = np.array(spec.scale) * spec.full_scale
+        self._noise = Noise(
+            rng, 1 / sample_rate, *np.array([spec.noise, spec.drift, spec.instability])
+        )
+        self._delay = spec.delay_ms * 1e-3 * sample_rate
+        self._past: Array | None = None
+
+    def sample(self, stimulus: Stimulus) -> dict[str, Array]:
+        spec = self._spec
+        x = self._delayed(getattr(stimulus, spec.senses) @ self._to_fraction)
+        asymmetry, quadratic, cubic, coupling = self._bends
+        bent = x + asymmetry / 2 * np.abs(x) + (quadratic + cubic * x) * x * x
+        bent += coupling * x[:, [1, 2, 0]] * x[:, [2, 0, 1]]
+        out = self._gain * bent + spec.bias + spec.disturbance(stimulus) + self._noise.draw(len(x))
+        if spec.resolution:
+            out = np.round(out / spec.resolution) * spec.resolution
+        if spec.saturation:
+            out = np.clip(out, -spec.saturation, spec.saturation)
+        out *= si_factor(spec.unit)
+        return {f"{spec.column}.{axis}": out[:, index] for index, axis in enumerate("xyz")}
+
+    def _delayed(self, x: Array) -> Array:
+        if not self._delay:
+            return x
+        whole, part = int(self._delay), self._delay % 1
+        if self._past is None:
+            self._past = np.repeat(x[:1], whole + 1, axis=0)
+        line = np.concatenate([self._past, x])
+        self._past = line[len(x) :]
+        return (1 - part) * line[1 : len(x) + 1] + part * line[: len(x)]

@@ -1,0 +1,39 @@
+"""The `[virtual]` table of a station file: how the emulated bench departs from what is declared.
+
+Angles are in degrees.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from instruments.schema import NonNegative, Section, Vector
+from instruments.virtual.axis import ServoSpec
+
+
+class VirtualAxisSpec(ServoSpec):
+    encoder_error: NonNegative = 0.0
+    """RMS of the true angle minus the read-back, over a turn."""
+
+
+class VirtualSpec(Section):
+    transport: Literal["tcp", "pty"] = "tcp"
+    real_time: bool = False
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Shapes the encoder errors, which belong to the station and not to a run."""
+    level: tuple[float, float] = (0.0, 0.0)
+    """The base's lean about its x and y axes."""
+    skew: float = 0.0
+    """How far the table's axis is from square with the tilt axis."""
+    heading_error: float = 0.0
+    gravity_error: float = 0.0
+    field_error: float = 0.0
+    """Both as fractions."""
+    field_direction_error: Vector = (0.0, 0.0, 0.0)
+    lever_arm_error: Vector = (0.0, 0.0, 0.0)
+    """In metres."""
+    latency: Annotated[float, Field(ge=0.001, le=0.5)] = 0.002
+    burst: Annotated[float, Field(ge=0.001, le=0.1)] = 0.016
+    """The unit's bytes arrive in clumps this far apart, as through a USB adapter."""
+    table: VirtualAxisSpec = VirtualAxisSpec()
+    tilt: VirtualAxisSpec = VirtualAxisSpec()
