@@ -1,0 +1,87 @@
+"""Reads a capture back. A live run analyses what it stored through this, just as a replay does."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.capture import layout
+from bench.capture.segment import Readback, Segment
+from bench.capture.stream import UnitStream
+from bench.product import Product
+from bench.record import Event
+from bench.station import Station
+from instruments.errors import BenchError, InputError
+
+
+def read_journal(run_folder: Path) -> list[dict[str, Any]]:
+    """Every whole line: a killed run may have left half of one at the end."""
+    path = run_folder / layout.FOLDER / layout.JOURNAL
+    try:
+        entries = [json.loads(line) for line in path.read_bytes().split(b"\n")[:-1]]
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: damaged: {error}") from None
+    if not entries or entries[0].get("format_version") != layout.FORMAT_VERSION:
+        raise InputError(f"{path}: not a capture of format version {layout.FORMAT_VERSION}")
+    return entries
+
+
+class Capture:
+    def __init__(self, run_folder: Path, product: Product, station: Station) -> None:
+        self._run_folder = run_folder
+        self.slot: int = read_journal(run_folder)[0]["slot"]
+        latency = station.config.slots[self.slot].latency
+        self.stream = UnitStream(run_folder / layout.FOLDER, product.wire, latency)
+
+    def entries(self, kind: str) -> list[dict[str, Any]]:
+        return [entry for entry in read_journal(self._run_folder) if entry["kind"] == kind]
+
+    def events(self) -> list[Event]:
+        return [Event(time=each["time"], message=each["message"]) for each in self.entries("event")]
+
+    def readback(self) -> NDArray[np.void]:
+        raw = (self._run_folder / layout.FOLDER / layout.READBACK).read_bytes()
+        return np.frombuffer(raw, layout.READING, len(raw) // layout.READING.itemsize)
+
+    def is_complete(self, procedure: str) -> bool:
+        return any(entry["procedure"] == procedure for entry in self.entries("done"))
+
+    def segments(self, procedure: str) -> list[Segment]:
+        """The first unspoiled attempt at each of the procedure's takes so far."""
+        attempts = [entry for entry in self.entries("take") if entry["procedure"] == procedure]
+        chosen: dict[int, dict[str, Any]] = {}
+        for attempt in attempts:
+            if chosen.setdefault(attempt["take"], attempt)["spoiled"]:
+                chosen[attempt["take"]] = attempt
+        for take in chosen.values():
+            if take["spoiled"]:
+                raise BenchError(f"{procedure}: {take['label']} was spoiled: {take['spoiled']}")
+        self.stream.catch_up()
+        readings = self.readback()
+        # Timed by the bytes that had come by the procedure's end, so a replay gets the same.
+        return [self._segment(take, attempts[-1]["bytes"], readings) for take in chosen.values()]
+
+    def _segment(self, take: dict[str, Any], size: int, readings: NDArray[np.void]) -> Segment:
+        start, end = take["start"], take["end"]
+        first = max(int(np.searchsorted(readings["time"], start, side="right")) - 1, 0)
+        near = readings[first : np.searchsorted(readings["time"], end) + 1]
+        # Polls at one instant repeat each other.
+        near = near[np.diff(near["time"], append=np.inf) > 0]
+        return Segment(
+            take["label"],
+            take["meta"],
+            take["round"],
+            start,
+            end,
+            tuple(take["table"]),
+            tuple(take["tilt"]),
+            take["table_rate"],
+            [(time, text) for time, text in take["commands"]],
+            Readback(near["time"], near["table"], near["tilt"]),
+            self.stream,
+            self.stream.window(start, end, size),
+        )

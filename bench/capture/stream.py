@@ -1,0 +1,204 @@
+"""A unit's recorded bytes as samples in time. Only an index is kept in memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.capture import layout
+from bench.capture.numbering import Numbered, Place, number_frames
+from bench.capture.samples import Samples
+from bench.capture.timebase import JUMP, Period, measure_period
+from bench.record import LinkCounts
+from instruments.errors import BenchError
+from instruments.units import si_factor
+from instruments.wire.format import WireFormat
+
+_BLOCK_BYTES = 1 << 20
+_CLOCK_WANDER = 2e-5
+_DEFECTS = ("lost", "corrupt", "repeated", "flagged")
+_PLACE = np.dtype([("offset", "i8"), ("tick", "i8"), ("counter", "i8"), ("arrival", "f8")])
+
+
+@dataclass(frozen=True)
+class Window:
+    """The samples of a stretch of bench time."""
+
+    first: int
+    stop: int
+    origin: float
+    """The middle of sample 0."""
+    period: Period
+    slip: float
+    """Seconds by which the sample count fell behind the bench's clock over the stretch."""
+    covered: bool
+
+    def __len__(self) -> int:
+        return max(self.stop - self.first, 0)
+
+
+class UnitStream:
+    """Follows files that may still be growing: `catch_up` reads what is new."""
+
+    def __init__(self, folder: Path, wire: WireFormat, latency: float) -> None:
+        self._folder, self._wire, self._latency = folder, wire, latency
+        self._decoder = wire.decoder()
+        self._arrivals = np.empty(0, layout.ARRIVAL)
+        self._places = np.empty(0, _PLACE)
+        self._defects: list[NDArray[np.int64]] = []
+        self._periods: dict[int, Period] = {}
+        self._last = Place()
+        self._fed = 0
+        self.counts = LinkCounts()
+        self.last_good_arrival: float | None = None
+
+    @property
+    def size(self) -> int:
+        """How many bytes `catch_up` has read."""
+        return self._fed
+
+    def catch_up(self) -> None:
+        with (self._folder / layout.ARRIVALS).open("rb") as file:
+            file.seek(self._arrivals.nbytes)
+            raw = file.read()
+        new = np.frombuffer(raw, layout.ARRIVAL, len(raw) // layout.ARRIVAL.itemsize)
+        if not len(new):
+            return
+        self._arrivals = np.concatenate([self._arrivals, new])
+        places = [self._places]
+        for data in self._bytes(self._fed, int(new["end"][-1])):
+            self._fed += len(data)
+            rows = self._number(data, self._last)
+            if len(rows.tick):
+                places.append(self._index(rows))
+                self._last = rows.place(-1)
+        joined = np.concatenate(places)
+        self._places = joined[np.diff(joined["arrival"], append=np.inf) > 0]
+
+    def period(self, size: int | None = None) -> Period:
+        """The unit's sample period, as the first `size` bytes show it."""
+        places = self._known(size)
+        if len(places) not in self._periods:
+            ticks, nominal = places["tick"].astype(float), 1 / self._wire.sample_rate
+            self._periods[len(places)] = measure_period(ticks, places["arrival"], nominal)
+        return self._periods[len(places)]
+
+    def window(self, start: float, end: float, size: int | None = None) -> Window:
+        period, places = self.period(size), self._known(size)
+
+        def lag(low: float, high: float) -> float:
+            near = places[slice(*np.searchsorted(places["arrival"], [low, high]))]
+            return float(np.min(near["arrival"] - near["tick"] * period.seconds, initial=np.inf))
+
+        reach = 0.6 + 2 * period.seconds
+        before, after = lag(start - reach, start + reach), lag(end - reach, end + reach)
+        if not np.isfinite(before + after):
+            return Window(0, 0, 0.0, period, 0.0, False)
+        origin = min(before, after) - self._latency - period.seconds / 2
+        first = int(np.ceil((start - origin) / period.seconds + 0.5))
+        stop = int(np.floor((end - origin) / period.seconds + 0.5))
+        covered = 0 <= first < stop <= places["tick"][-1] + 1
+        return Window(first, stop, origin, period, after - before, bool(covered))
+
+    def spoilage(self, window: Window, max_bad_fraction: float) -> str:
+        """Why the window's samples cannot be trusted; empty if they can."""
+        if not window.covered:
+            return "the unit sent no frames, or stopped sending"
+        bad = np.zeros(len(_DEFECTS), dtype=np.int64)
+        for rows in self._defects:
+            tick, reach = rows[:, 0], rows[:, 1:3].sum(axis=1)
+            bad += rows[(tick >= window.first) & (tick - reach < window.stop), 1:].sum(axis=0)
+        if bad.sum() > max_bad_fraction * len(window):
+            kinds = ", ".join(f"{n} {kind}" for kind, n in zip(_DEFECTS, bad, strict=True) if n)
+            return f"of {len(window)} frames, {kinds}"
+        if abs(window.slip) > JUMP + _CLOCK_WANDER * len(window) * window.period.seconds:
+            return f"the count of frames slipped {window.slip:.3f} s against the bench's clock"
+        return ""
+
+    def blocks(self, window: Window) -> Iterator[Samples]:
+        """The window's samples in order, about a megabyte of the stream at a time."""
+        units = self._wire.units()
+        carried_tick, carried = np.empty(0, np.int64), np.empty((0, len(units)))
+        wanted = window.first
+        for rows in self.frames(window.first, window.stop):
+            known = np.concatenate([carried_tick, rows.tick[rows.usable]])
+            values = np.concatenate([carried, rows.values[rows.usable]])
+            carried_tick, carried = known[-1:], values[-1:]
+            if len(known) and (reached := min(int(known[-1]) + 1, window.stop)) > wanted:
+                yield _on_grid(np.arange(wanted, reached), known, values, units, window)
+                wanted = reached
+        if wanted < window.stop and len(carried):
+            yield _on_grid(np.arange(wanted, window.stop), carried_tick, carried, units, window)
+        elif wanted < window.stop:
+            raise BenchError("the capture has no readable frames where its journal lists a dwell")
+
+    def frames(self, first: int = 0, stop: int | None = None) -> Iterator[Numbered]:
+        """Decode again the frames around those sample numbers, in the wire format's own units."""
+        ticks, offsets = self._places["tick"], self._places["offset"]
+        index = int(np.searchsorted(ticks, first)) - 1
+        place = Place(*self._places[index].tolist()) if index >= 0 else Place()
+        # Two chunks more, since a decoder may look ahead before it trusts a frame.
+        last = len(ticks) if stop is None else int(np.searchsorted(ticks, stop)) + 2
+        decoder, origin = self._wire.decoder(), place.offset
+        pieces = self._bytes(origin, int(offsets[last]) if last < len(ticks) else self._fed)
+        for data in chain(pieces, [None]):
+            found = decoder.finish() if data is None else decoder.feed(data)
+            if not len(found):
+                continue
+            rows = number_frames(found, self._wire, origin, place, self._arrivals)
+            if len(rows.tick):
+                place = rows.place(-1)
+                yield rows
+
+    def _number(self, data: bytes, after: Place) -> Numbered:
+        return number_frames(self._decoder.feed(data), self._wire, 0, after, self._arrivals)
+
+    def _known(self, size: int | None) -> NDArray[np.void]:
+        if size is None:
+            return self._places
+        return self._places[: np.searchsorted(self._places["offset"], size, side="right")]
+
+    def _bytes(self, start: int, stop: int) -> Iterator[bytes]:
+        with (self._folder / layout.UNIT_BYTES).open("rb") as file:
+            file.seek(start)
+            while data := file.read(min(_BLOCK_BYTES, stop - file.tell())):
+                yield data
+
+    def _index(self, rows: Numbered) -> NDArray[np.void]:
+        """Count the rows' defects, and return the place of each chunk's last frame."""
+        defects = np.column_stack([rows.tick, *(rows.defects[kind] for kind in _DEFECTS)])
+        if (bad := defects[:, 1:].any(axis=1)).any():
+            self._defects.append(defects[bad])
+        self.counts.frames += len(rows.tick)
+        for kind in _DEFECTS:
+            setattr(self.counts, kind, getattr(self.counts, kind) + int(rows.defects[kind].sum()))
+        if rows.usable.any():
+            self.last_good_arrival = float(rows.arrival[rows.usable][-1])
+        last = np.flatnonzero(np.diff(rows.arrival, append=np.inf) > 0)
+        places = np.empty(len(last), _PLACE)
+        places["offset"], places["tick"] = rows.end[last], rows.tick[last]
+        places["counter"], places["arrival"] = rows.counter[last], rows.arrival[last]
+        return places
+
+
+def _on_grid(
+    grid: NDArray[np.int64],
+    known: NDArray[np.int64],
+    values: NDArray[np.float64],
+    units: dict[str, str],
+    window: Window,
+) -> Samples:
+    before = np.maximum(np.searchsorted(known, grid, side="right") - 1, 0)
+    filled = known[before] != grid
+    columns = {}
+    for index, (name, unit) in enumerate(units.items()):
+        column = values[before, index]
+        # A field without a unit may be a status word, which cannot be interpolated.
+        if unit not in ("", "1") and filled.any():
+            column[filled] = np.interp(grid[filled], known, values[:, index])
+        columns[name] = column * si_factor(unit)
+    period = window.period.seconds
+    return Samples(window.origin + grid * period, period, columns, filled)

@@ -1,0 +1,50 @@
+"""Puts a unit's samples on the bench's clock.
+
+Arrival times are late by a varying amount, never early. So the promptest arrivals, the lower
+envelope of arrival time against sample number, show the unit's true period and phase.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.estimators.estimate import Array
+
+JUMP = 0.025
+"""A step in the envelope above this many seconds means frames that the counter did not show."""
+
+_WINDOW = 2.0
+_LEAST_JITTER = 0.001
+
+
+@dataclass(frozen=True)
+class Period:
+    seconds: float
+    accuracy: float
+    """The 95 % half-width, as a fraction; the bench clock's own error is not in it."""
+
+
+def measure_period(ticks: Array, arrivals: Array, nominal: float) -> Period:
+    if len(ticks) < 2 or ticks[-1] == ticks[0] or arrivals[-1] == arrivals[0]:
+        return Period(nominal, 1.0)
+    span = arrivals[-1] - arrivals[0]
+    period = span / (ticks[-1] - ticks[0])
+    windows = np.floor((arrivals - arrivals[0]) / min(_WINDOW, span / 3.5))
+    starts = np.flatnonzero(np.diff(windows, prepend=-1))
+    accuracy = JUMP / span
+    for _ in range(3):
+        lag = arrivals - ticks * period
+        least = np.repeat(np.minimum.reduceat(lag, starts), np.diff(starts, append=len(lag)))
+        promptest = np.flatnonzero(lag == least)
+        promptest = promptest[np.diff(windows[promptest], prepend=-1) > 0]
+        # The last window may be too short to hold a prompt arrival.
+        promptest = promptest[:-1] if len(promptest) > 2 else promptest
+        counts, times = np.diff(ticks[promptest]), np.diff(arrivals[promptest])
+        if not len(counts) or not counts.all():
+            break
+        steps = times - counts * np.quantile(times / counts, 0.5, method="lower")
+        smooth = np.abs(steps) < JUMP
+        period = times[smooth].sum() / counts[smooth].sum()
+        jitter = max(float(np.std((times - counts * period)[smooth])), _LEAST_JITTER)
+        accuracy = 2 * jitter * np.sqrt(1 + np.sum(~smooth)) / times[smooth].sum()
+    return Period(float(period), float(accuracy))
