@@ -1,0 +1,107 @@
+"""The quantities of a triad, from the fit of its three channels."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bench.estimators.channel_fit import ChannelFit, ChannelModel
+from bench.estimators.estimate import Array, Estimate
+from bench.estimators.worst_case import largest, worst_case
+from bench.models import triad
+from bench.models.triad import AXES, PAIRS
+
+_UPPER = np.triu_indices(3)
+_SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
+_DEAD = 0.01
+"""An axis with less than this of its nominal scale has no direction worth the name."""
+
+
+class TriadFit:
+    """Each mapping is keyed by axis or by pair of axes."""
+
+    def __init__(self, channels: ChannelFit) -> None:
+        self.channels = channels
+
+    @property
+    def scale(self) -> dict[str, Estimate]:
+        return _by(AXES, self.channels.scales)
+
+    @property
+    def bias(self) -> dict[str, Estimate]:
+        return _by(AXES, self.channels.biases)
+
+    @property
+    def asymmetry(self) -> dict[str, Estimate]:
+        return _by(AXES, self.channels.asymmetries)
+
+    @property
+    def nonlinearity(self) -> dict[str, Estimate]:
+        return _by(AXES, self.channels.nonlinearities)
+
+    @property
+    def model_error(self) -> Estimate:
+        return self.channels.model_error
+
+    @cached_property
+    def nonorthogonality(self) -> dict[str, Estimate]:
+        return _by(PAIRS, self.channels.estimate(lambda m: triad.nonorthogonality(_live(m)), "rad"))
+
+    @cached_property
+    def misalignment(self) -> dict[str, Estimate]:
+        def rotation(model: ChannelModel) -> Array:
+            matrix = _live(model)
+            return triad.mounting_rotation(matrix) if np.isfinite(matrix).all() else matrix.sum(0)
+
+        return _by(AXES, self.channels.estimate(rotation, "rad"))
+
+    @cached_property
+    def g_sensitivity(self) -> dict[str, Estimate]:
+        """Keyed by the gyro, then by the axis of the force."""
+        names = tuple(gyro + force for gyro in AXES for force in AXES)
+        return _by(names, self.channels.estimate(lambda m: m.g_sensitivity, "rad/s/(m/s^2)"))
+
+    @cached_property
+    def modulus_error(self) -> Estimate:
+        """The worst over all attitudes, with only the bias removed."""
+
+        def stretch(model: ChannelModel) -> Array:
+            left, gains, _ = np.linalg.svd(model.matrix)
+            return np.asarray(((left * gains) @ left.T - np.eye(3))[_UPPER])
+
+        return self.channels.worst(
+            stretch, lambda s: largest(np.linalg.eigvalsh(s[..., _SYMMETRIC]))
+        )
+
+    @cached_property
+    def corrected_modulus_error(self) -> Estimate:
+        """The worst that the exported correction leaves, at the attitudes kept out of the fit."""
+        fit, rows = self.channels, self.channels.seen.held_out
+        if self.correction is None or fit.model_error.value is None:
+            return Estimate.unobservable(fit.model_error.note or "no correction could be found")
+        size = fit.model.ranges[0]
+        corrected = (fit.seen.mean[rows] - fit.model.bias) @ self.correction.T / size
+        moduli = np.linalg.norm(corrected, axis=1)
+        slopes = corrected / moduli[:, None] @ self.correction / size
+        radial = np.einsum("rj,rjq->rq", fit.applied, fit.applied_errors["reference size"])[rows]
+        covariances = {
+            "noise": np.diag(slopes**2 @ fit.noise_density**2 / fit.seen.duration[rows]),
+            "reference size": radial @ radial.T / size**4,
+        }
+        return worst_case(moduli - 1, covariances)
+
+    @cached_property
+    def correction(self) -> Array | None:
+        """`C` in `v = C·(u − b)`; None unless all of the matrix and the bias was observed."""
+        parts = [*self.scale.values(), *self.bias.values(), *self.nonorthogonality.values()]
+        matrix = self.channels.model.matrix
+        if any(part.value is None for part in parts) or np.linalg.cond(matrix) > 1 / _DEAD:
+            return None
+        return np.asarray(np.linalg.inv(matrix))
+
+
+def _live(model: ChannelModel) -> Array:
+    return np.where(triad.scale_factors(model.matrix)[:, None] > _DEAD, model.matrix, np.nan)
+
+
+def _by(names: tuple[str, ...], estimates: list[Estimate]) -> dict[str, Estimate]:
+    return dict(zip(names, estimates, strict=True))
