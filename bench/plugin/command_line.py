@@ -1,0 +1,94 @@
+"""`pytest testplans --product …`: the same run as `gyrobench run`, inside the user's own pytest."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from bench.plugin.steps import PlanSteps, register_fixtures
+from bench.runs.live_run import LiveRun, ask_operator
+from bench.runs.request import RunRequest, prepare
+from bench.runs.summary import report_outcomes
+from bench.runs.unit_run import UnitRun
+from instruments.errors import BenchError, InputError
+
+_OPTIONS = {
+    "product": "a product file, or a name in fixtures/products/",
+    "serial": "the unit's serial number",
+    "station": "a station file (default: the virtual bench)",
+    "out": "where the run's folder goes (default: reports)",
+    "sim-unit": "the virtual unit, by name or file",
+    "seed": "seeds the virtual unit's noise",
+    "operator": "who runs the test (default: the login name)",
+    "history": "the history database's URL",
+    "schedule": "adaptive or fixed (default: as the product says)",
+}
+_NO_RUN = ("help", "collectonly", "showfixtures", "show_fixtures_per_test", "markers", "setupplan")
+
+
+class CommandLine:
+    def __init__(self) -> None:
+        self._inside = False
+
+    def pytest_addoption(self, parser: pytest.Parser) -> None:
+        group = parser.getgroup("gyrobench")
+        for name, text in _OPTIONS.items():
+            group.addoption(f"--{name}", dest=f"gyrobench_{name}", action="append", help=text)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_cmdline_main(self, config: pytest.Config) -> int | None:
+        if self._inside:
+            return None
+        if any(config.getoption(name, False) for name in _NO_RUN):
+            register_fixtures(config)
+            return None
+        self._inside = True
+
+        def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
+            config.pluginmanager.register(PlanSteps(unit, wrap_up))
+            config.hook.pytest_cmdline_main(config=config)
+
+        def prompt(message: str) -> str:
+            capture: Any = config.pluginmanager.get_plugin("capturemanager")
+            if capture is None or config.getoption("capture") == "no":
+                return ask_operator(message)
+            capture.suspend_global_capture(in_=True)
+            try:
+                return ask_operator(message)
+            finally:
+                capture.resume_global_capture()
+
+        try:
+            return report_outcomes(LiveRun(prepare(_request(config)), prompt).execute(steps))
+        except (InputError, BenchError, OSError) as error:
+            print(f"gyrobench: {error}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 3
+
+
+def _request(config: pytest.Config) -> RunRequest:
+    given: dict[str, Any] = {}
+    for name in _OPTIONS:
+        values = config.getoption(f"gyrobench_{name}") or [None]
+        if len(values) > 1:
+            raise InputError(f"--{name} is given twice; for several units use `gyrobench run`")
+        given[name] = values[0]
+    if config.getoption("numprocesses", None) or config.getoption("dist", "no") != "no":
+        raise InputError("one table cannot serve parallel workers: leave out -n")
+    if given["seed"] is not None and not given["seed"].isdecimal():
+        raise InputError(f"--seed {given['seed']}: give a whole number")
+    if given["schedule"] not in (None, "adaptive", "fixed"):
+        raise InputError(f"--schedule {given['schedule']}: give adaptive or fixed")
+    return RunRequest(
+        product=given["product"],
+        serials=[] if given["serial"] is None else [given["serial"]],
+        station=given["station"],
+        out=Path(given["out"] or "reports"),
+        sim_units=[given["sim-unit"]] if given["sim-unit"] else [],
+        seed=None if given["seed"] is None else int(given["seed"]),
+        operator=given["operator"] or "",
+        history=given["history"],
+        schedule=given["schedule"],
+        quiet=True,
+    )
