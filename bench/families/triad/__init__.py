@@ -1,0 +1,1 @@
+"""Accelerometer, magnetometer and gyro triads, calibrated on the bench."""

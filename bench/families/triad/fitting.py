@@ -1,0 +1,96 @@
+"""From recorded segments to fits, for triads and for any other set of single-axis channels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bench.capture.segment import Segment
+from bench.estimators.channel_fit import ChannelFit
+from bench.estimators.estimate import Array
+from bench.estimators.known_motion import fit_to_field, fit_to_rates
+from bench.estimators.observations import Observation, Observations, batch_means
+from bench.estimators.triad_fit import TriadFit
+from bench.families.triad.procedure import RATES, TUMBLE
+from bench.families.triad.settings import RateSettings, TumbleSettings
+from bench.models.triad import AXES
+from bench.rig.rig import Rig
+from instruments.errors import BenchError
+from instruments.units import si_unit
+
+
+def fit_triad(rig: Rig, sensor: str) -> TriadFit:
+    """Fit "accel", "mag" or a triad of gyros to the tumble and sweeps recorded so far."""
+    columns = [f"{sensor}.{axis}" for axis in AXES]
+    fit = {"accel": fit_accelerometers, "mag": fit_magnetometers}.get(sensor, fit_gyros)
+    return TriadFit(fit(rig, columns, np.eye(3)))
+
+
+def fit_accelerometers(rig: Rig, columns: Sequence[str], axes: Array) -> ChannelFit:
+    """`axes` holds each channel's nominal direction in the case."""
+    seen = observe(rig.segments(TUMBLE), _in_unit(rig, columns, "m/s^2"))
+    nonlinear = rig.product.section(TumbleSettings).nonlinear
+    return fit_to_field(seen, rig.geometry, rig.geometry.gravity, axes, "m/s^2", nonlinear)
+
+
+def fit_magnetometers(rig: Rig, columns: Sequence[str], axes: Array) -> ChannelFit:
+    field = rig.geometry.magnetic_field
+    if field is None:
+        raise BenchError("the station has no [site.field] to test a magnetometer against")
+    seen = observe(rig.segments(TUMBLE), _in_unit(rig, columns, "T"))
+    nonlinear = rig.product.section(TumbleSettings).nonlinear
+    return fit_to_field(seen, rig.geometry, field, axes, "T", nonlinear)
+
+
+def fit_gyros(rig: Rig, columns: Sequence[str], axes: Array) -> ChannelFit:
+    segments = [*rig.segments(TUMBLE), *rig.segments(RATES)]
+    return fit_to_rates(
+        observe(segments, _in_unit(rig, columns, "rad/s")),
+        rig.geometry,
+        axes,
+        segments[-1].period_accuracy,
+        rig.station.config.site.clock_accuracy,
+        rig.product.section(RateSettings).nonlinear,
+    )
+
+
+def observe(segments: Sequence[Segment], columns: Sequence[str]) -> Observations:
+    if not segments:
+        raise BenchError("none of the product's poses is within the station's travel")
+    return Observations([_observation(segment, columns) for segment in segments])
+
+
+def _observation(segment: Segment, columns: Sequence[str]) -> Observation:
+    """Angles are as read back, since a servo may rest a little off its demand."""
+    values, readback = segment.samples.stack(columns), segment.readback
+    duration = len(values) * segment.period
+    turning = segment.meta.get("axis")
+    ends, wobble = {}, 0.0
+    for axis, angles in {"table": readback.table, "tilt": readback.tilt}.items():
+        if axis == turning:
+            ends[axis] = (angles[0], angles[-1])
+        elif axis == "table" and segment.table_rate:
+            ends[axis] = (segment.table[0], segment.table[0] + segment.table_rate * duration)
+        else:
+            ends[axis], wobble = (angles.mean(), angles.mean()), max(wobble, np.ptp(angles))
+    return Observation(
+        batches=batch_means(values, turning is not None),
+        mean=values.mean(axis=0),
+        start=segment.start,
+        duration=duration,
+        table=ends["table"],
+        tilt=ends["tilt"],
+        peak_rate=segment.meta["rate"] if turning else abs(segment.table_rate),
+        spinning=bool(segment.table_rate),
+        wobble=wobble,
+        held_out=segment.meta.get("held_out", False),
+    )
+
+
+def _in_unit(rig: Rig, columns: Sequence[str], unit: str) -> Sequence[str]:
+    units = rig.product.wire.units()
+    for column in columns:
+        if si_unit(units.get(column, "")) != unit:
+            raise BenchError(
+                f"the product's wire format needs a field {column}, in a kind of {unit}"
+            )
+    return columns

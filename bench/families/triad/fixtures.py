@@ -1,0 +1,77 @@
+"""Fixtures of the triad plans. Asking for a fit makes the bench perform its motions, once."""
+
+from collections.abc import Callable
+
+import pytest
+
+from bench.capture.segment import Segment
+from bench.checks import Checks
+from bench.estimators.estimate import Estimate
+from bench.estimators.triad_fit import TriadFit
+from bench.families.triad import naming, report
+from bench.families.triad.fitting import fit_triad
+from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
+from bench.families.triad.settings import RateSettings, TumbleSettings
+from bench.rig.rig import Rig
+
+
+@pytest.fixture(scope="session")
+def tumble_segments(rig: Rig) -> list[Segment]:
+    """Rests in many attitudes."""
+    settings = rig.product.section(TumbleSettings)
+    return rig.perform(TUMBLE, lambda motion: tumble(motion, settings, _after_tumbling))
+
+
+@pytest.fixture(scope="session")
+def rate_segments(rig: Rig, tumble_segments: list[Segment]) -> list[Segment]:
+    """Steady spins, and turns through known angles."""
+    settings = rig.product.section(RateSettings)
+    return rig.perform(RATES, lambda motion: sweep_rates(motion, settings, _after_sweeping))
+
+
+@pytest.fixture(scope="session")
+def accel_fit(rig: Rig, tumble_segments: list[Segment]) -> TriadFit:
+    """The accelerometers against gravity."""
+    return fit_triad(rig, "accel")
+
+
+@pytest.fixture(scope="session")
+def mag_fit(rig: Rig, tumble_segments: list[Segment]) -> TriadFit:
+    """The magnetometers against the site's field."""
+    return fit_triad(rig, "mag")
+
+
+@pytest.fixture(scope="session")
+def gyro_fit(rig: Rig, rate_segments: list[Segment]) -> TriadFit:
+    """The gyros against the rests, spins and turns."""
+    return fit_triad(rig, "gyro")
+
+
+@pytest.fixture(scope="session")
+def plot_fit(check: Checks) -> Callable[[str, TriadFit], None]:
+    """`plot_fit(sensor, fit)` puts measured against model, and the residuals, on the certificate."""
+    return lambda sensor, fit: report.plot_fit(check, sensor, fit)
+
+
+@pytest.fixture(scope="session")
+def export_correction(check: Checks) -> Callable[[str, TriadFit], None]:
+    """`export_correction(sensor, fit)` puts the 3×3 correction and the bias on the record."""
+    return lambda sensor, fit: report.export_correction(check, sensor, fit)
+
+
+def _limited(rig: Rig, sensor: str) -> bool:
+    limited = any(name.startswith(f"{sensor}.") for name in rig.product.limits)
+    return limited and rig.product.has_triad(sensor)
+
+
+def _after_tumbling(rig: Rig) -> dict[str, Estimate]:
+    return {
+        name: estimate
+        for sensor in ("accel", "mag", "gyro")
+        if _limited(rig, sensor)
+        for name, estimate in naming.at_rest(sensor, fit_triad(rig, sensor)).items()
+    }
+
+
+def _after_sweeping(rig: Rig) -> dict[str, Estimate]:
+    return naming.in_motion("gyro", fit_triad(rig, "gyro")) if _limited(rig, "gyro") else {}

@@ -1,0 +1,82 @@
+"""What a triad's fit puts on the certificate beside its measurements."""
+
+import numpy as np
+
+from bench.checks import Checks
+from bench.estimators.triad_fit import TriadFit
+from bench.models import triad
+from bench.record import Chart, Series, Table
+from instruments.units import si_factor
+
+_SHOWN = {"m/s^2": ("g", "mg"), "T": ("uT", "nT"), "rad/s": ("deg/s", "deg/s")}
+_NAMES = {"accel": "Accelerometer", "mag": "Magnetometer"}
+
+
+def plot_fit(check: Checks, sensor: str, fit: TriadFit) -> None:
+    channels, name = fit.channels, _NAMES.get(sensor, "Gyro")
+    coarse, fine = _SHOWN[channels.unit]
+    held_out, residuals = channels.seen.held_out, channels.residuals.values / si_factor(fine)
+    errors = (channels.seen.mean - channels.applied) / si_factor(fine)
+    numbers = np.arange(1, len(errors) + 1)
+    against_model, left_over = [], []
+    for index, axis in enumerate(triad.AXES):
+        error, residual = errors[:, index], residuals[:, index]
+        against_model += [
+            Series(label=f"{axis} measured", x=numbers, y=error, group=axis),
+            Series(label=f"{axis} model", x=numbers, y=error - residual, style="line", group=axis),
+        ]
+        applied = channels.applied[~held_out, index] / si_factor(coarse)
+        left_over.append(Series(label=axis, x=applied, y=residual[~held_out], group=axis))
+    if held_out.any():
+        applied = channels.applied[held_out].ravel() / si_factor(coarse)
+        left_over.append(Series(label="held out", x=applied, y=residuals[held_out].ravel()))
+    check.chart(
+        Chart(
+            title=f"{name}: measured against model",
+            x_label="Dwell, in order of time",
+            y_label=f"Output minus applied ({fine})",
+            series=against_model,
+        )
+    )
+    check.chart(
+        Chart(
+            title=f"{name}: residuals",
+            x_label=f"Applied along the axis ({coarse})",
+            y_label=f"Measured minus model ({fine})",
+            series=left_over,
+            caption="The fit did not use the held-out points.",
+        )
+    )
+
+
+def export_correction(check: Checks, sensor: str, fit: TriadFit) -> None:
+    model, unit = fit.channels.model, fit.channels.unit
+    if fit.correction is None:
+        check.finding(f"No correction is given for {sensor}: not all of its matrix was observed.")
+        return
+    coefficients = {
+        "formula": "true = matrix · (output − bias)",
+        "matrix": fit.correction.tolist(),
+        "bias": model.bias.tolist(),
+        "unit": unit,
+    }
+    if model.g_sensitivity.size and all(g.value is not None for g in fit.g_sensitivity.values()):
+        coefficients["formula"] = "true = matrix · (output − bias − g_sensitivity · force in m/s^2)"
+        coefficients["g_sensitivity"] = model.g_sensitivity.tolist()
+    check.correction(sensor, coefficients)
+    axes = triad.sensitive_axes(model.matrix)
+    causes = {
+        "Scale factors alone": np.abs(triad.scale_factors(model.matrix) - 1).max(),
+        "Non-orthogonality alone, exact": triad.worst_modulus_error(axes),
+        "Non-orthogonality alone, by the rule of 1.75 % per degree": triad.modulus_rule_of_thumb(
+            axes
+        ),
+    }
+    check.table(
+        Table(
+            title=f"{_NAMES.get(sensor, 'Gyro')}: what makes up the uncorrected modulus error",
+            header=["Cause", "Worst case (%)"],
+            rows=[[cause, f"{100 * error:.3f}"] for cause, error in causes.items()],
+            caption="The rule is a first-order bound. Only the full 3×3 matrix removes this part.",
+        )
+    )

@@ -1,0 +1,79 @@
+"""The `[tumble]` and `[rates]` tables of a product file. Degrees and seconds."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field
+
+from bench.product import Procedure, Product, ProductSection
+from instruments.schema import Positive
+
+if TYPE_CHECKING:
+    from bench.station import Station
+
+Poses = list[tuple[float, float]]
+Rates = list[Positive]
+
+# Each axis sees ±1, 0 and at least two values between on either side, so its curve can be fitted.
+_POSES = [
+    *((table, 0) for table in (0, 180)),
+    *((table, 35) for table in (90, 180, 315)),
+    *((table, 65) for table in (30, 150, 240)),
+    *((table, 90) for table in (0, 60, 90, 180, 210, 270, 300)),
+    *((table, 115) for table in (120, 200, 330)),
+    *((table, 145) for table in (45, 180, 270)),
+    *((table, 180) for table in (90, 270)),
+    # Tilting the other way parts the tilt's zero from the unit's z axis.
+    (180, -35),
+]
+_HELD_OUT = [(135, 50), (225, 50), (315, 75), (45, 105), (225, 130), (150, 160)]
+
+
+class Repeated(ProductSection):
+    rounds: Annotated[int, Field(ge=1, le=20)] = 3
+    """All of them on a fixed schedule; on an adaptive one, only until the verdicts are decided."""
+    growth: Annotated[float, Field(ge=1, le=10)] = 1.0
+    """Each round dwells this many times as long as the one before."""
+    nonlinear: bool = True
+    """False fits no asymmetry or non-linearity, so that less travel is enough."""
+
+
+class TumbleSettings(Repeated):
+    dwell: Annotated[float, Field(ge=0.1, le=3600)] = 1.0
+    poses: Annotated[Poses, Field(min_length=1, max_length=100)] = Field(
+        _POSES, validate_default=True
+    )
+    held_out: Annotated[Poses, Field(max_length=50)] = Field(_HELD_OUT, validate_default=True)
+    """Poses that the fit does not use. Each is the table's angle, then the tilt."""
+
+    def check(self, product: Product) -> None:
+        if self.dwell * product.wire.sample_rate < 8:
+            raise ValueError("dwell: too short to hold 8 samples at the unit's sample_rate")
+
+    def check_station(self, product: Product, station: "Station") -> None:
+        needs_field = any(name.startswith("mag.") for name in product.limits)
+        if needs_field and station.config.site.field is None:
+            raise ValueError("there is no [site.field] to test a magnetometer against")
+
+    def procedures(self, product: Product) -> Mapping[str, Procedure]:
+        from bench.families.triad.procedure import TUMBLE, tumble
+
+        return {TUMBLE: lambda motion: tumble(motion, self)}
+
+
+class RateSettings(Repeated):
+    spins: Rates = Field([60.0, 120.0, 180.0])
+    """Steady rates of the table, each run both ways."""
+    dwell: Annotated[float, Field(ge=0.1, le=3600)] = 2.0
+    turns: Rates = Field([30.0, 60.0, 90.0])
+    """Rates of known-angle turns of the tilt stage, each both ways, at two table angles."""
+    turn_time: Positive = 2.0
+    """A turn's angle is its rate times this."""
+
+    def procedures(self, product: Product) -> Mapping[str, Procedure]:
+        from bench.families.triad.procedure import RATES, sweep_rates
+
+        return {RATES: lambda motion: sweep_rates(motion, self)}
+
+
+SECTIONS = {"tumble": TumbleSettings, "rates": RateSettings}
