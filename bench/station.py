@@ -138,7 +138,7 @@ class Station:
             heading=radians(site.heading),
             heading_accuracy=radians(site.heading_accuracy),
             gravity=Reference(up, site.gravity_accuracy, radians(site.level_accuracy)),
-            magnetic_field=site.field and _field_in_base(site.field, site.heading),
+            magnetic_field=_field_in_base(site.field, site.heading) if site.field else None,
             squareness=radians(site.squareness),
             table=self.config.table.accuracy,
             tilt=self.config.tilt.accuracy if self.config.tilt else AxisAccuracy(),

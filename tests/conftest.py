@@ -30,3 +30,22 @@ def cli(capsys):
         return (code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def run_unit(tmp_path, monkeypatch):
+    """Run a plan on the virtual bench and give its record. For speed, no plot is drawn."""
+    from bench.reports import charts
+    from bench.runs import RunRequest, live_run, run_plan
+
+    monkeypatch.setattr(live_run, "file_run", lambda folder, url: None)
+    monkeypatch.setattr(charts, "_drawn", lambda chart: "")
+
+    def run(product, unit=None, serials=("SN1",), **request):
+        request = {"out": tmp_path / "reports", "quiet": True, **request}
+        units = [unit] if isinstance(unit, str | Path) else unit or []
+        run.outcomes = run_plan(RunRequest(product, serials, sim_units=units, **request))
+        run.outcome = run.outcomes[0]
+        return run.outcome.record
+
+    return run

@@ -69,7 +69,7 @@ class TriadFit:
             return np.asarray(((left * gains) @ left.T - np.eye(3))[_UPPER])
 
         return self.channels.worst(
-            stretch, lambda s: largest(np.linalg.eigvalsh(s[..., _SYMMETRIC]))
+            stretch, lambda s: largest(np.linalg.eigvalsh(s[..., _SYMMETRIC]).astype(float))
         )
 
     @cached_property

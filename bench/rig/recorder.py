@@ -57,12 +57,13 @@ class Recorder:
         self._send(line, route, clear)
 
     def begin_round(self, number: int, evaluate: Evaluate | None) -> bool:
+        needed = True
         if number and evaluate and self._header.schedule == "adaptive":
             # The table waits meanwhile, so no further unit is analysed once one needs more.
-            if not any(self._needs_more(seat, evaluate) for seat in self._live_seats()):
-                return False
-        self.round = number
-        return True
+            needed = any(self._needs_more(seat, evaluate) for seat in self._live_seats())
+        if needed:
+            self.round = number
+        return needed
 
     def finish(self) -> None:
         self._stage.halt()

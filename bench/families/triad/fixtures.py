@@ -49,7 +49,7 @@ def gyro_fit(rig: Rig, rate_segments: list[Segment]) -> TriadFit:
 
 @pytest.fixture(scope="session")
 def plot_fit(check: Checks) -> Callable[[str, TriadFit], None]:
-    """`plot_fit(sensor, fit)` puts measured against model, and the residuals, on the certificate."""
+    """`plot_fit(sensor, fit)` plots measured against model, and the residuals."""
     return lambda sensor, fit: report.plot_fit(check, sensor, fit)
 
 

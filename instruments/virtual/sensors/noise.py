@@ -32,7 +32,7 @@ class Noise:
 
     def draw(self, count: int) -> Array:
         shape = (count, len(self._white))
-        noise = self._white_rng.standard_normal(shape) * self._white
+        noise: Array = self._white_rng.standard_normal(shape) * self._white
         if self._walk.any():
             walk = self._walked + np.cumsum(self._walk_rng.standard_normal(shape), axis=0)
             self._walked = walk[-1]

@@ -84,7 +84,9 @@ class GyroSpec(TriadSpec):
     """In deg/s per g: a row for each gyro, a column for each axis of the case."""
 
     def disturbance(self, stimulus: Stimulus) -> Array:
-        return stimulus.specific_force @ np.array(self.g_sensitivity).T / STANDARD_GRAVITY
+        return np.asarray(
+            stimulus.specific_force @ np.transpose(self.g_sensitivity) / STANDARD_GRAVITY
+        )
 
 
 class Triad(Sensor):
