@@ -94,6 +94,12 @@ class Link:
 
     def interrupt(self, command: Callable[[], str], confirm: Callable[[], object]) -> None:
         """Send a command ahead of any conversation or recovery; only then `confirm` it."""
+
+        def confirm_on_same_connection() -> None:
+            if self._transport is not used:
+                raise LinkError("the connection was lost behind the stop")
+            confirm()
+
         self._local.urgent = True
         try:
             for attempt in range(1, ATTEMPTS + 1):
@@ -101,8 +107,9 @@ class Link:
                     with self._wire:
                         self._interruptions += 1
                         self._write(text := command())
+                        used = self._transport
                     self.note(">", text.strip())
-                    self._converse(confirm)
+                    self._converse(confirm_on_same_connection)
                     return
                 except LinkError as error:
                     self._failed(attempt, error)
