@@ -37,6 +37,12 @@ class EllipseFit:
     arc: float
     """The electrical angle that the points span."""
     outliers: int
+    count: int
+
+    @property
+    def scatter_estimate(self) -> Estimate:
+        reach = self.coverage * self.scatter / np.sqrt(2 * (self.count - 5))
+        return Estimate.from_budget(self.scatter, {"noise": reach})
 
     def estimate(self, of: Callable[[Pickoffs], float], unit: str = "1") -> Estimate:
         """Any function of the parameters, with its uncertainty."""
@@ -61,7 +67,7 @@ def fit_ellipse(signals: Array) -> EllipseFit:
     """Fit (n, 2) points, sine then cosine, in any unit and with any offset."""
     if len(signals) < _FEWEST_POINTS:
         raise NoEllipseError(
-            f"too short: {len(signals)} points, and an ellipse needs {_FEWEST_POINTS}"
+            f"the log is too short, with {len(signals)} points where {_FEWEST_POINTS} are the least"
         )
     distance = np.hypot(*(signals - np.median(signals, axis=0)).T)
     points = signals[distance <= 5 * np.quantile(distance, 0.95)]
@@ -72,11 +78,11 @@ def fit_ellipse(signals: Array) -> EllipseFit:
         if not wild.any():
             break
         points = points[~wild]
-    arc = _checked_arc(points, centre, shape)
+    _checked_arc(points, centre, shape)
     for _ in range(20):
         errors, angles = _polar(points, centre, shape)
         basis = _basis(angles)
-        inverse = np.linalg.inv(basis.T @ basis)
+        inverse = np.asarray(np.linalg.inv(basis.T @ basis), dtype=float)
         step = inverse @ (basis.T @ errors - _noise_bias(errors, basis))
         centre, shape = _moved(centre, shape, step)
         if np.abs(step).max() < 1e-10:
@@ -91,6 +97,7 @@ def fit_ellipse(signals: Array) -> EllipseFit:
         float(np.sqrt(np.mean(errors**2))),
         arc,
         len(signals) - len(points),
+        len(points),
     )
 
 

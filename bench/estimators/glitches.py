@@ -24,24 +24,30 @@ _SAME_EVENT = 3
 
 @dataclass(frozen=True)
 class Jumps:
-    """The samples of one spin that the smooth model cannot explain. Angles are in radians."""
+    """The samples of one spin or turn that the smooth model cannot explain. In radians."""
 
     flagged: NDArray[np.bool_]
     places: Array
-    """The table's angle at each event."""
+    """The case's angle at each event."""
     largest: float
     deviation: float
     """Of one sample's angle increment."""
 
     @classmethod
     def find(cls, spin: Spin, smooth: Array | float) -> Self:
-        errors = np.abs(spin.rate - smooth) * spin.period
-        typical = float(np.nanquantile(errors, 0.8) / ndtri(0.9))
-        deviation = max(typical, _QUIETEST * spin.step)
-        flagged = errors > _THRESHOLD * deviation
+        angles = np.arange(len(spin.rate), dtype=np.float64) * spin.step
+        return cls.among((spin.rate - smooth) * spin.period, angles)
+
+    @classmethod
+    def among(cls, errors: Array, angles: Array) -> Self:
+        """From each increment's error, and the case's angle at that sample."""
+        sizes = np.abs(errors)
+        typical = float(np.nanquantile(sizes, 0.8) / ndtri(0.9))
+        deviation = max(typical, _QUIETEST * float(np.abs(np.diff(angles)).max()), 1e-12)
+        flagged = sizes > _THRESHOLD * deviation
         hits = np.flatnonzero(flagged)
         starts = hits[np.diff(hits, prepend=-_SAME_EVENT - 1) > _SAME_EVENT]
-        return cls(flagged, starts * spin.step, float(errors[flagged].max(initial=0)), deviation)
+        return cls(flagged, angles[starts], float(sizes[flagged].max(initial=0)), deviation)
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,7 @@ class Glitches:
 
 
 def _keep_sector_time(spins: Sequence[Jumps], k: float | None) -> bool:
-    gaps = np.concatenate([np.diff(jumps.places) for jumps in spins])
+    gaps = np.abs(np.concatenate([np.diff(jumps.places) for jumps in spins]))
     if len(gaps) < 3:
         return False
     k = k or np.pi / 4 / float(np.median(gaps))

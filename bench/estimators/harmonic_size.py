@@ -4,8 +4,10 @@
 Noise only ever lengthens a pair, so lengths are pooled as squares, less the noise's own share.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
 from bench.estimators.estimate import K95, Array, Estimate
 
@@ -52,6 +54,14 @@ def pooled_size(
     if spare and chdtrc(spare, misfit * (K95 / coverage) ** 2) < _CHANCE:
         budget["scatter between fits"] = budget["noise"] * float(np.sqrt(misfit / spare - 1))
     return Estimate.from_budget(float(np.sqrt(square)), budget)
+
+
+def largest_of(values: Sequence[tuple[float, float]]) -> Estimate:
+    """The largest size among (value, 95 % half-width) pairs, in an interval that holds for all."""
+    sizes, reaches = np.abs(values).T
+    reaches *= ndtri(1 - 0.025 / len(sizes)) / K95
+    low, high = (sizes - reaches).max(), (sizes + reaches).max()
+    return Estimate.between(sizes.max(), low, high) if low > 0 else Estimate.upper_bound(high)
 
 
 def _pooled_square(pairs: Array, covariances: Array) -> tuple[Array, Array, Array]:

@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
 
 from bench.estimators.estimate import K95, Array, Estimate
 from bench.estimators.glitches import Glitches, Jumps
-from bench.estimators.harmonic_size import pooled_size
+from bench.estimators.harmonic_size import largest_of, pooled_size
 from bench.estimators.ripple_model import MEAN, RIPPLE_1, RIPPLE_2, TABLE_1, SpinModel
-from bench.estimators.ripple_search import HIDDEN_K, K_WINDOW, Solution, search
+from bench.estimators.ripple_search import HIDDEN_K, K_WINDOW, Solution, fit_at, search
 from bench.estimators.spin_windows import Spin, Windows
 from bench.models.hrg_pickoff import angle_ripple
 
@@ -25,6 +24,8 @@ MAX_STEP = np.radians(30)
 """The table's angle per sample, above which the harmonics' overtones alias."""
 
 _FEWEST_VALUES = 24
+_SLIP = 1e-3
+"""The relative deviation by which the table's lines may miss the place that its rate gives."""
 _PAIRS = {1: RIPPLE_1, 2: RIPPLE_2}
 
 
@@ -61,6 +62,8 @@ class RippleFit:
     def k_of(self, models: Sequence[SpinModel]) -> Estimate:
         if self.solution.k is None:
             return Estimate.unobservable(self.solution.why_not)
+        if self.solution.k_given:
+            return Estimate(self.solution.k, 0.0)
         information = sum(model.k_information for model in models)
         k = self.solution.k + sum(model.k_score for model in models) / information
         budget = {"noise": self.solution.noise.coverage / information**0.5}
@@ -97,7 +100,7 @@ class RippleFit:
 
     @cached_property
     def residual(self) -> Estimate:
-        """The RMS that both harmonics and the table's lines leave, averaged over 15°, with noise."""
+        """The RMS that both harmonics and the table's lines leave, in 15° averages, with noise."""
         left = np.concatenate([self._left(model) for model in self.models])
         rms = float(np.sqrt(np.mean(left**2)))
         # Neighbouring values are correlated by at most a half, which costs a third of them.
@@ -123,7 +126,7 @@ class RippleFit:
                 part = self.harmonic(order, group)
                 reach = np.hypot(part.uncertainty or 0.0, whole.budget.get("noise", 0.0))
                 spreads.append(((part.value or 0.0) - (whole.value or 0.0), float(reach)))
-        return self._worst(spreads)
+        return largest_of(spreads)
 
     def frequency_spread(self, groups: Sequence[Sequence[SpinModel]]) -> Estimate:
         """The most ripple that the common K misses in one group, because its own K differs.
@@ -140,21 +143,11 @@ class RippleFit:
             per_k = float(np.sqrt(2 * np.mean(columns**2)))
             difference = (own.value or 0.0) - self.solution.k
             spreads.append((difference * per_k, (own.uncertainty or 0.0) * per_k))
-        return self._worst(spreads)
-
-    def _worst(self, spreads: Sequence[tuple[float, float]]) -> Estimate:
-        """The largest size among (value, half-width) pairs, with an interval that holds for all."""
-        noise = self.solution.noise
-        widen = float(stdtrit(noise.freedom, 1 - 0.025 / len(spreads))) / noise.coverage
-        sizes, reaches = np.abs(spreads).T
-        low, high = (sizes - widen * reaches).max(), (sizes + widen * reaches).max()
-        if low <= 0:
-            return Estimate.upper_bound(high)
-        return Estimate.between(sizes.max(), low, high)
+        return largest_of(spreads)
 
     @property
     def _k_deviation(self) -> float:
-        if self.solution.k is None:
+        if self.solution.k is None or self.solution.k_given:
             return 0.0
         return float(sum(model.k_information for model in self.models) ** -0.5)
 
@@ -174,17 +167,14 @@ class RippleFit:
         return np.asarray(left / model.terms[MEAN])
 
 
-def fit_ripple(spins: Sequence[Spin], rate_doubt: float = 0.0, slip: float = 1e-3) -> RippleFit:
-    """Fit the spins together, leaving glitches out.
-
-    `rate_doubt` goes into K's budget. `slip` is the relative standard deviation by which the
-    table's own lines may miss the place that its stated rate gives them.
-    """
+def fit_ripple(spins: Sequence[Spin], rate_doubt: float = 0.0, k: float | None = None) -> RippleFit:
+    """Fit the spins together, leaving glitches out. K is searched for unless it is given."""
     for spin in spins:
         _check_resolvable(spin)
     jumps = [Jumps.find(spin, float(np.nanmedian(spin.rate))) for spin in spins]
     for _ in range(3):
-        solution = search([_windows(*pair) for pair in zip(spins, jumps, strict=True)], slip)
+        windows = [_windows(*pair) for pair in zip(spins, jumps, strict=True)]
+        solution = search(windows, _SLIP) if k is None else fit_at(windows, k, _SLIP)
         used = jumps
         jumps = [
             Jumps.find(spin, model.sample_rates(solution.k))

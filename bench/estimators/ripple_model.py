@@ -108,7 +108,7 @@ class SpinModel:
         white = Whitener(self.windows, noise.variances)(np.column_stack([columns, residual]))
         rows = np.zeros((ALL_TERMS, ALL_TERMS + 2))
         rows[:, :ALL_TERMS], rows[:, -1] = np.diag(1 / self.prior), -self.terms / self.prior
-        upper = np.linalg.qr(np.vstack([white, rows]), mode="r")
+        upper = np.asarray(np.linalg.qr(np.vstack([white, rows]), mode="r"))
         inverse = np.linalg.inv(upper[:ALL_TERMS, :ALL_TERMS])
         self.covariance = inverse @ inverse.T
         self.with_k = -inverse @ upper[:ALL_TERMS, ALL_TERMS]
@@ -189,7 +189,7 @@ def _raised_to_local_level(models: Sequence[SpinModel], k: float | None, noise: 
         frequencies, amplitudes = windows.spectrum(white)
         near = (frequencies > 0.3) & (frequencies < 1.8)
         power += float(np.sum(amplitudes[near] ** 2)) * len(white) / 2
-        freedom += max(2 * np.count_nonzero(near) - (2 if k is None else 6), 1)
+        freedom += max(2 * int(near.sum()) - (2 if k is None else 6), 1)
     excess = power / freedom
     if freedom >= 10 and excess > 1 + 3 * np.sqrt(2 / freedom):
         return Noise(noise.variances * excess, min(noise.freedom, freedom))

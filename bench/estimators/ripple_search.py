@@ -44,6 +44,7 @@ class Solution:
     """Without a K: the most that each harmonic can be, whatever K is outside `HIDDEN_K`."""
     second_is_hidden: bool = False
     """The first harmonic gives a K that puts the second on the table's line."""
+    k_given: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,19 @@ def search(spins: Sequence[Windows], slip_doubt: float) -> Solution:
         for model in table_only:
             model.solve(None, noise)
     return Solution(table_only, noise, None, why_not, _bounds(table_only, ks, noise))
+
+
+def fit_at(spins: Sequence[Windows], k: float, slip_doubt: float) -> Solution:
+    """Fit the harmonics of a K that is known by other means."""
+    models = [SpinModel(windows, slip_doubt) for windows in spins]
+    noise = rough_noise(models)
+    for _ in range(2):
+        for model in models * 2:
+            model.solve(k, noise)
+        noise = estimate_noise(models, k)
+    for model in models:
+        model.solve(k, noise)
+    return Solution(models, noise, k, second_is_hidden=abs(4 * k - 1) < BLIND_WIDTH, k_given=True)
 
 
 def strongest_line(model: SpinModel, k: float | None, top: float = 1.8) -> tuple[float, float]:

@@ -53,7 +53,7 @@ class Windows:
     def of(cls, spin: Spin) -> Self:
         lost = ~np.isfinite(spin.rate)
         # Shorter blocks where samples are often missing, so that most blocks stay whole.
-        gaps = np.count_nonzero(lost[1:] & ~lost[:-1])
+        gaps = int(np.count_nonzero(lost[1:] & ~lost[:-1]))
         block = max(1, min(round(_BLOCK_ANGLE / spin.step), len(lost) // (8 * gaps + 1)))
         count = (len(lost) + 1) // block
         excess = np.where(lost, 0.0, spin.rate / spin.table_rate - 1)
@@ -92,7 +92,7 @@ class Windows:
         m = self.block
         angle = np.array([2.0, -1.0]) / m
         rate = np.array([(2 * m**2 + 1) / 3, (m**2 - 1) / 6]) / m * self.spin.period
-        return np.array([angle, rate]) / self.width**2
+        return np.array([angle / self.width**2, rate / self.width**2])
 
     def noise_near_ripple(self) -> Array:
         """The spectral level that each kind of unit noise has near the ripple's frequency."""

@@ -46,7 +46,8 @@ class Pickoffs:
 
     def signals(self, alpha: Array) -> Array:
         """(n, 2) As and Ac at the electrical angles `alpha`."""
-        return np.column_stack([np.sin(alpha), np.cos(alpha)]) @ self.mixing.T + self.offsets
+        circle = np.column_stack([np.sin(alpha), np.cos(alpha)])
+        return np.asarray(circle @ self.mixing.T + self.offsets)
 
     def corrected_angle(self, signals: Array) -> Array:
         """The electrical angle of (n, 2) signals, with these errors taken out."""

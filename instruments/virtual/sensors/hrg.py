@@ -142,7 +142,9 @@ class Hrg(Sensor):
         cosine = (1 - half) * np.cos(2 * theta)
         cosine += each(spec.offset_cos) + each(spec.noise_cos) * second
         top = 2 ** (spec.adc_bits - 1)
-        counts = np.clip(np.round(np.stack([sine, cosine], -1) * spec.adc_fill * top), -top, top - 1)
+        counts = np.clip(
+            np.round(np.stack([sine, cosine], -1) * spec.adc_fill * top), -top, top - 1
+        )
         corrected = np.einsum("rij,nrj->inr", self._stored_matrix, counts - self._stored_offset)
         return corrected[0], corrected[1]
 

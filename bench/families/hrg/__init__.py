@@ -1,0 +1,1 @@
+"""Hemispherical resonator gyros: ripple, pick-offs and angle noise."""

@@ -1,0 +1,192 @@
+"""What a resonator's raw pick-offs show, and how that compares with its output."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bench.capture.segment import Segment
+from bench.estimators.ellipse import EllipseFit, NoEllipseError, fit_ellipse
+from bench.estimators.estimate import Array, Estimate
+from bench.estimators.glitches import Glitches, Jumps
+from bench.estimators.ripple import UnresolvedError, fit_ripple
+from bench.estimators.wave_rests import PickoffNoise, angle_noise
+from bench.families.hrg.readings import CHANNELS, HARMONICS, PickoffReadings
+from bench.families.hrg.recorded import Recorded
+from bench.families.hrg.spin_results import SpinResults
+from bench.models.hrg_pickoff import Pickoffs
+
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class PickoffResults:
+    """Needs no steady spin, so it serves every resonator."""
+
+    recorded: Recorded
+    sample_rate: float
+    """The nominal one, which the firmware multiplies an increment by."""
+
+    @cached_property
+    def signals(self) -> Array:
+        pairs = np.concatenate([self.recorded.signals(each) for each in self.recorded.moving])
+        pairs = pairs[np.isfinite(pairs).all(axis=1)]
+        return np.asarray(pairs[:: -(-len(pairs) // _MOST_POINTS)])
+
+    @cached_property
+    def _fitted(self) -> EllipseFit | str:
+        try:
+            return fit_ellipse(self.signals)
+        except NoEllipseError as error:
+            return str(error)
+
+    @property
+    def fit(self) -> EllipseFit | None:
+        return None if isinstance(self._fitted, str) else self._fitted
+
+    @cached_property
+    def readings(self) -> PickoffReadings:
+        if isinstance(self._fitted, str):
+            return PickoffReadings.unobservable(self._fitted)
+        return PickoffReadings.of(self._fitted, "counts")
+
+    @cached_property
+    def gearing(self) -> float:
+        """The output's angle per electrical angle, ∓1 / 2K with the firmware's own K."""
+        steps, increments = np.concatenate([self._steps(each) for each in self.recorded.moving], 1)
+        brisk = (np.abs(steps) > np.nanquantile(np.abs(steps), 0.9) / 4) & np.isfinite(increments)
+        return float(np.median(increments[brisk] / steps[brisk])) if brisk.any() else 0.0
+
+    @property
+    def stored_k(self) -> float | None:
+        return 0.5 / abs(self.gearing) if self.fit and self.gearing else None
+
+    @cached_property
+    def glitches(self) -> Glitches:
+        """Where the output parts from the arctangent of the pick-offs that the unit sent."""
+        jumps = []
+        for segment in self.recorded.moving:
+            steps, increments = self._steps(segment)
+            expected = steps * self.gearing
+            jumps.append(Jumps.among(increments - expected, np.nancumsum(expected)))
+        return Glitches.of(jumps, self.stored_k)
+
+    @cached_property
+    def noise(self) -> PickoffNoise | None:
+        k = self.stored_k
+        return PickoffNoise(self.recorded.rests(k), k) if k else None
+
+    @property
+    def angle_noise(self) -> Estimate:
+        try:
+            return angle_noise(self.noise.rests) if self.noise else self._unseen
+        except ValueError as error:
+            return Estimate.unobservable(str(error))
+
+    @property
+    def channel_noise(self) -> dict[str, Estimate]:
+        """`sin`, `cos` and `correlation`."""
+        if self.noise is None:
+            return dict.fromkeys((*CHANNELS, "correlation"), self._unseen)
+        channels = {name: self.noise.channel(index) for index, name in enumerate(CHANNELS)}
+        return {**channels, "correlation": self.noise.correlation}
+
+    @property
+    def noise_model(self) -> dict[str, Estimate]:
+        """`propagated`, `cramer_rao` and `excess`."""
+        if self.noise is None:
+            return dict.fromkeys(("propagated", "cramer_rao", "excess"), self._unseen)
+        return {
+            "propagated": self.noise.worst_propagated,
+            "cramer_rao": self.noise.worst_cramer_rao,
+            "excess": self.noise.excess,
+        }
+
+    def acceptance(self) -> dict[str, Estimate]:
+        """All that a resonator can be judged by without a spin."""
+        raw = ("amplitude", "offset.sin", "offset.cos")
+        shape = {name: each for name, each in self.readings.named().items() if name not in raw}
+        glitch = self.glitches.size if self.stored_k else self._unseen
+        return {**shape, "glitch": glitch, "angle_noise": self.angle_noise}
+
+    def angle_steps(self, segment: Segment, pickoffs: Pickoffs) -> Array:
+        """How far the electrical angle moves into each sample; NaN for the first."""
+        steps = np.diff(pickoffs.corrected_angle(self.recorded.signals(segment)), prepend=np.nan)
+        return np.asarray((steps + np.pi) % (2 * np.pi) - np.pi)
+
+    def _steps(self, segment: Segment) -> Array:
+        increments = self.recorded.output(segment) / self.sample_rate
+        return np.array([self.angle_steps(segment, Pickoffs()), increments])
+
+    @property
+    def _unseen(self) -> Estimate:
+        why = self._fitted if isinstance(self._fitted, str) else "the output ignores the pick-offs"
+        return Estimate.unobservable(why)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The spun resonator's pick-offs against its rate output."""
+
+    spins: SpinResults
+    pickoffs: PickoffResults
+
+    @cached_property
+    def k(self) -> dict[str, Estimate]:
+        """`true`, from how far the wave turns with the table, and `stored`, in the firmware."""
+        stored, scale = self.pickoffs.stored_k, self.spins.scale
+        if stored is None or not scale.value or scale.value < 0:
+            why = Estimate.unobservable("the output does not follow the table and the pick-offs")
+            return {"true": why, "stored": why}
+        # The median of thousands of ratios, each as good as the wire's resolution.
+        return {"true": scale.scaled(stored, "1"), "stored": Estimate(stored, 1e-6 * stored)}
+
+    @cached_property
+    def unexplained(self) -> dict[str, Estimate]:
+        """Measured less predicted ripple."""
+        measured, predicted = self.spins.ripple.harmonics, self.pickoffs.readings.predicted
+        return {name: _difference(measured[name], predicted[name]) for name in HARMONICS}
+
+    @cached_property
+    def corrected(self) -> dict[str, Estimate]:
+        """The ripple in a rate worked out afresh from the corrected pick-offs.
+
+        The ellipse fit knows nothing of time or the table, so this is a test of it.
+        """
+        pickoffs, k = self.pickoffs, self.k["true"].value
+        if pickoffs.fit is None or k is None:
+            return dict.fromkeys(HARMONICS, self.k["true"])
+        per_step = pickoffs.gearing * pickoffs.sample_rate
+        spins = [
+            replace(spin, rate=pickoffs.angle_steps(segment, pickoffs.fit.pickoffs) * per_step)
+            for segment, spin in zip(pickoffs.recorded.moving, pickoffs.recorded.spins, strict=True)
+        ]
+        try:
+            fit = fit_ripple(spins, k=k)
+        except UnresolvedError as error:
+            return dict.fromkeys(HARMONICS, Estimate.unobservable(str(error)))
+        return {name: fit.harmonic(order) for name, order in HARMONICS.items()}
+
+    def named(self) -> dict[str, Estimate]:
+        groups = {
+            "ripple.unexplained": self.unexplained,
+            "ripple.corrected": self.corrected,
+            "pickoff_noise": self.pickoffs.channel_noise,
+            "angle_noise": self.pickoffs.noise_model,
+        }
+        return self.pickoffs.readings.named() | {
+            f"{group}.{name}": estimate
+            for group, estimates in groups.items()
+            for name, estimate in estimates.items()
+        }
+
+
+def _difference(measured: Estimate, predicted: Estimate) -> Estimate:
+    if measured.span is None or predicted.span is None:
+        return Estimate.unobservable(measured.note or predicted.note)
+    value = (measured.value or 0.0) - (predicted.value or 0.0)
+    if measured.is_bound or predicted.is_bound:
+        low, high = measured.span[0] - predicted.span[1], measured.span[1] - predicted.span[0]
+        return Estimate.between(value, low, high)
+    budget = {**measured.budget, "ellipse fit": predicted.uncertainty or 0.0}
+    return Estimate.from_budget(value, budget)

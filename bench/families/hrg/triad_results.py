@@ -1,0 +1,54 @@
+"""Three resonators as a triad: the gyro fit, with what the ripple does to it in the budget."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import radians, sqrt
+
+from bench.estimators.estimate import Estimate
+from bench.estimators.ripple_search import K_WINDOW
+from bench.estimators.triad_fit import TriadFit
+from bench.families.hrg.pickoff_results import PickoffResults
+from bench.families.hrg.readings import HARMONICS
+from bench.families.hrg.settings import HrgSettings
+from bench.models.hrg_pickoff import angle_ripple
+
+
+@dataclass(frozen=True)
+class TriadResults:
+    fit: TriadFit
+    wound: Mapping[str, PickoffResults]
+    spun_ripple: Mapping[str, Estimate]
+    settings: HrgSettings
+    shortest_turn: float
+
+    @property
+    def nonorthogonality(self) -> dict[str, Estimate]:
+        """A resonator sees a turn about another axis through its mounting error, with ripple."""
+        ripples = [self.spun_ripple, *(each.readings.predicted for each in self.wound.values())]
+        worst = max(sum(map(_top, sizes.values())) for sizes in ripples)
+        lean = sqrt(2) * radians(self.settings.mounting_accuracy)
+        return {
+            pair: _with_ripple(angle, worst * lean)
+            for pair, angle in self.fit.nonorthogonality.items()
+        }
+
+    @property
+    def scale(self) -> dict[str, Estimate]:
+        """Of the wound resonators. A turn holds no whole ripple cycle, so both its ends are off."""
+        scales = {}
+        for axis, pickoffs in self.wound.items():
+            k, sizes = pickoffs.stored_k or K_WINDOW[0], pickoffs.readings.predicted
+            swing = sum(angle_ripple(_top(sizes[h]), order, k) for h, order in HARMONICS.items())
+            scales[axis] = _with_ripple(self.fit.scale[axis], 2 * swing / self.shortest_turn)
+        return scales
+
+
+def _top(size: Estimate) -> float:
+    """A ripple that could not be measured may be as large as the rate."""
+    return size.span[1] if size.span else 1.0
+
+
+def _with_ripple(estimate: Estimate, part: float) -> Estimate:
+    if estimate.value is None:
+        return estimate
+    return Estimate.from_budget(estimate.value, {**estimate.budget, "ripple": part}, estimate.unit)
