@@ -18,3 +18,10 @@ def typical_parity_noise(readings: Array, test: ParityTest) -> Estimate:
     # A median's standard error is 1 / (2·density·√n); here the density of log χ² is wanted.
     density = np.exp(half * np.log(median / 2) - median / 2 - gammaln(half))
     return Estimate.from_budget(sigma, {"sampling": K95 * sigma / (4 * density * np.sqrt(pairs))})
+
+
+def mean_parity_residual(readings: Array, test: ParityTest, sigma: float) -> Estimate:
+    """The length of the mean residual: how far healthy sensors disagree, noise aside."""
+    length = float(np.linalg.norm(readings.mean(axis=0) @ test.projector))
+    reach = sigma * np.sqrt(chdtri(test.dof, 0.05) / len(readings))
+    return Estimate.from_budget(length, {"noise": reach})

@@ -55,7 +55,7 @@ def solver(axes: Array, without: Sequence[int] = ()) -> Array:
     """The 3×n matrix that turns readings into the least-squares vector, ignoring some sensors."""
     kept = axes.copy()
     kept[list(without)] = 0
-    return np.linalg.pinv(kept)
+    return np.asarray(np.linalg.pinv(kept), dtype=float)
 
 
 def noise_gain(axes: Array, without: Sequence[int] = ()) -> float:

@@ -1,4 +1,4 @@
-"""The plots of a redundant set."""
+"""Plots of a parity residual."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,17 +6,15 @@ from numpy.typing import NDArray
 from bench.estimators.estimate import Array
 from bench.record import Chart, Series
 
-_POINTS = 1000
 
-
-def _peaks(values: Array) -> NDArray[np.intp]:
+def peaks(values: Array, most: int = 1000) -> NDArray[np.intp]:
     """The largest row of each stretch, so that thinning a long trace hides no alarm."""
-    stretches = np.array_split(np.arange(len(values)), min(_POINTS, len(values)))
+    stretches = np.array_split(np.arange(len(values)), min(most, len(values)))
     return np.array([rows[values[rows].argmax()] for rows in stretches])
 
 
 def parity_chart(times: Array, statistic: Array, threshold: float) -> Chart:
-    shown = _peaks(statistic)
+    shown = peaks(statistic)
     size = np.sqrt(statistic[shown]).clip(min=0.1)
     return Chart(
         title="Parity residual over time",

@@ -96,7 +96,7 @@ class Channels:
             fault.age += len(vector)
         readings = readings.clip(-self._range, self._range)
         self._latest = readings[-1]
-        return readings
+        return np.asarray(readings)
 
     def _spoil(self, healthy: Array, fault: _Fault, draws: Array) -> Array | float:
         match fault.kind:

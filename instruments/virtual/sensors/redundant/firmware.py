@@ -30,7 +30,7 @@ _FROZEN = 8
 _MEMORY = 2 * _WINDOW
 _TOLERANCE = 15.0
 """Mean square parity that is allowed beyond the noise's own, in variances."""
-_TIGHT_TOLERANCE = 1.0
+_TIGHT_TOLERANCE = 0.7
 _CALIBRATION = 1e-3
 """The share of the signal that healthy sensors may disagree by."""
 _JUMP = 8.0
@@ -75,7 +75,7 @@ class Firmware:
         new = len(ticks)
         exceeded, able = self._parity_check(history)
         steps = np.diff(history, axis=0)
-        frozen = ~_windows(steps != 0, _FROZEN)[-new:].any(axis=-1)
+        frozen = np.asarray(~_windows(steps != 0, _FROZEN)[-new:].any(axis=-1))
         alarm = _windows(exceeded, _WINDOW)[-new:].any(axis=-1) | frozen.any(axis=1)
         last_calm = np.maximum.accumulate(np.where(alarm, self._last_calm, ticks))
         self._last_calm = int(last_calm[-1])

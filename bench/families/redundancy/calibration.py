@@ -1,0 +1,58 @@
+"""Each single sensor of a redundant set, fitted to the shared tumble and rate sweeps."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from pydantic import JsonValue
+
+from bench.capture.segment import Segment
+from bench.estimators.estimate import Estimate
+from bench.estimators.skewed_axes import SkewedFit
+from bench.families.redundancy.settings import RedundancySettings
+from bench.families.triad.fitting import fit_accelerometers, fit_gyros
+from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
+from bench.families.triad.settings import RateSettings, TumbleSettings
+from bench.rig.rig import Rig
+
+
+def calibration_motions(rig: Rig) -> list[Segment]:
+    """The triad plans' motions, repeated while a single sensor's verdict is open."""
+    poses, rates = rig.product.section(TumbleSettings), rig.product.section(RateSettings)
+    segments = rig.perform(
+        TUMBLE, partial(tumble, settings=poses, evaluate=partial(_open, "accel"))
+    )
+    if "gyro" not in rig.product.section(RedundancySettings).sets:
+        return segments
+    sweeps = partial(sweep_rates, settings=rates, evaluate=partial(_open, "gyro"))
+    return [*segments, *rig.perform(RATES, sweeps)]
+
+
+def fit_set(rig: Rig, name: str) -> SkewedFit:
+    sensors = rig.product.section(RedundancySettings).sets[name]
+    fit = fit_gyros if name == "gyro" else fit_accelerometers
+    return SkewedFit(fit(rig, sensors.columns(name), sensors.design), sensors.design)
+
+
+def correction(fit: SkewedFit) -> dict[str, JsonValue]:
+    """Empty unless every coefficient was observed."""
+    if any(each.value is None for each in (*fit.axis_errors, *fit.scale_errors, *fit.biases)):
+        return {}
+    return {
+        "formula": "reading = scale · (axis · true) + bias",
+        "unit": fit.channels.unit,
+        "axes": fit.axes.tolist(),
+        "scale": [scale.value for scale in fit.channels.scales],
+        "bias": fit.channels.model.bias.tolist(),
+    }
+
+
+def _open(name: str, rig: Rig) -> Mapping[str, Estimate]:
+    if name not in rig.product.section(RedundancySettings).sets:
+        return {}
+    fit = fit_set(rig, name)
+    found = {"axis_error": fit.axis_errors, "scale_error": fit.scale_errors, "bias": fit.biases}
+    return {
+        f"{name}.{quantity}.{number}": estimate
+        for quantity, estimates in found.items()
+        for number, estimate in enumerate(estimates, 1)
+    }
