@@ -32,6 +32,5 @@ def write_certificate(folder: Path, record: Record) -> Path:
 
 
 def _is_overdue(instrument: Instrument, record: Record) -> bool:
-    # A replay is dated later than the measurement, which is when the calibration had to hold.
     due = instrument.calibration_due
-    return record.kind == "run" and due is not None and due < record.started.date().isoformat()
+    return due is not None and due < record.started.date().isoformat()

@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from functools import lru_cache
 from html import escape
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -77,17 +78,20 @@ def _draw(chart: Chart) -> str:
     labels = list(dict.fromkeys(series.label for series in chart.series if series.label))
     labels = labels[:_MOST_LEGEND_ENTRIES] if len(chart.series) > 1 else []
     longest = max((len(_label(label)) for label in labels), default=0)
-    columns = max(1, int((_WIDTH - 20) // (longest * _CHARACTER_WIDTH + 28)))
-    bottom = _BOTTOM + _LEGEND_ROW * -(-len(labels) // columns) + (4 if labels else 0)
+    rows = ceil(len(labels) / max(1, (_WIDTH - 20) // (longest * _CHARACTER_WIDTH + 28)))
+    bottom = _BOTTOM + _LEGEND_ROW * rows + (4 if labels else 0)
     height = _TOP + _PLOT_HEIGHT + bottom
     figure = Figure(figsize=(_WIDTH / 72, height / 72))
     width = _WIDTH - _LEFT - _RIGHT
     axes = figure.add_axes((_LEFT / _WIDTH, bottom / height, width / _WIDTH, _PLOT_HEIGHT / height))
     groups: dict[str | int, int] = {}
     handles: dict[str, Any] = {}
+    with_points = {series.group for series in chart.series if series.style == "points"}
     for position, series in enumerate(chart.series):
         look = groups.setdefault(series.group or position, len(groups))
-        handles.setdefault(series.label, _plot(axes, series, look))
+        # Without colour, only a marker tells one solid line from another, unless points lie on it.
+        tagged = len(chart.series) > 1 and not (series.group and series.group in with_points)
+        handles.setdefault(series.label, _plot(axes, series, look, tagged))
     _set_axes(axes, chart)
     _mark(axes, chart)
     if labels:
@@ -95,7 +99,7 @@ def _draw(chart: Chart) -> str:
             [handles[label] for label in labels],
             [_label(label) for label in labels],
             loc="lower center",
-            ncols=columns,
+            ncols=ceil(len(labels) / rows),
             frameon=False,
             borderaxespad=0,
             labelspacing=0.3,
@@ -107,7 +111,7 @@ def _draw(chart: Chart) -> str:
     return text.getvalue()
 
 
-def _plot(axes: "Axes", series: Series, look: int) -> Any:
+def _plot(axes: "Axes", series: Series, look: int, tagged: bool) -> Any:
     x, y = np.array(series.x, dtype=float), np.array(series.y, dtype=float)
     colour = _COLOURS[look % len(_COLOURS)]
     dense = len(x) > _DENSE_POINTS
@@ -119,8 +123,7 @@ def _plot(axes: "Axes", series: Series, look: int) -> Any:
         style |= {"markersize": 1.8, "alpha": 0.6} if dense else {}
     elif series.style == "dashed":
         style |= {"dashes": _DASHES[look % len(_DASHES)], "zorder": 3}
-    else:
-        # Without colour, only a few markers tell one solid line from another.
+    elif tagged:
         style |= marker | {"markevery": [len(x) * (look % 5 + 1) // 6] if len(x) else None}
         style |= {"zorder": 3, "markersize": 4.5}
     if series.low is not None and series.high is not None:

@@ -8,6 +8,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from bench.reports.charts import chart_svg
+from bench.reports.rows import column_widths
 from bench.reports.text import counted, duration, printable
 
 
@@ -27,6 +28,7 @@ def environment(package: str = "bench.reports") -> Environment:
     )
     pages.filters.update(
         chart_svg=chart_svg,
+        column_widths=column_widths,
         counted=counted,
         css_string=_css_string,
         duration=duration,

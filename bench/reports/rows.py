@@ -1,12 +1,14 @@
 """Arranges a record's measurements, tables and charts for a page: by step, then by quantity."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from bench.catalogue import find_quantity
-from bench.record import Chart, Measurement, Record, Step, Table
+from bench.record import Chart, Measurement, Record, Step, Table, Verdict
 from bench.reports.rounding import Rounded, limits_text, rounded, span
 
 _LOWER_AT, _UPPER_AT = 20.0, 80.0
+_CHARACTER, _LEAST_BUDGET = 0.8, 11.0  # In percent of a printed page's width.
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Gauge:
     low: float
     value: float
     high: float
+    margin: float
+    """From the interval to the nearer limit, unclipped; negative beyond it."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,16 @@ class Section:
     rows: list[Row] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
+
+    @property
+    def tightest(self) -> Row | None:
+        """The row whose interval comes nearest to a limit, or goes farthest beyond one."""
+        margins = [
+            (each.entry.verdict != Verdict.FAIL, each.gauge.margin, index)
+            for index, each in enumerate(self.rows)
+            if each.gauge
+        ]
+        return self.rows[min(margins)[-1]] if margins else None
 
 
 def sections(record: Record) -> list[Section]:
@@ -65,6 +79,26 @@ def row(entry: Measurement) -> Row:
     quantity = find_quantity(entry.name)
     title = quantity.title if quantity else ""
     return Row(entry, title, rounded(entry), limits_text(entry), gauge(entry), shares(entry))
+
+
+def column_widths(rows: list[Row]) -> dict[str, float]:
+    """Percentages of the page. A column is widened for a long cell, at the budget's cost."""
+    numeric = [each for each in rows if each.entry.value is not None]
+    cells = {
+        "name": (22, 32, [each.entry.name for each in rows]),
+        "value": (9, 16, [each.shown.value for each in numeric]),
+        "interval": (11, 18, [each.shown.uncertainty for each in numeric]),
+        "unit": (7, 11, [each.entry.unit.replace("sqrt", "") for each in rows]),
+        "limits": (12, 16, [each.limits for each in rows]),
+    }
+    widths = {
+        column: min(max(least, 1.5 + _CHARACTER * max(map(len, texts), default=0)), most)
+        for column, (least, most, texts) in cells.items()
+    }
+    doubtful = any(each.entry.verdict == Verdict.INCONCLUSIVE for each in rows)
+    fixed = {"bar": 8.0, "verdict": 13.0 if doubtful else 7.5}
+    squeeze = min(1, (100 - _LEAST_BUDGET - sum(fixed.values())) / sum(widths.values()))
+    return {column: round(width * squeeze, 1) for column, width in widths.items()} | fixed
 
 
 def shares(entry: Measurement) -> list[tuple[str, float]]:
@@ -96,10 +130,13 @@ def gauge(entry: Measurement) -> Gauge | None:
         position = _LOWER_AT + (_UPPER_AT - _LOWER_AT) * (number - start) / width
         return round(min(max(position, 0.0), 100.0), 1)
 
+    room = [inf if lower is None else ends[0] - lower, inf if upper is None else upper - ends[1]]
     return Gauge(
         lower=None if lower is None else place(lower),
         upper=None if upper is None else place(upper),
         low=place(ends[0]),
         value=place(entry.value),
         high=place(ends[1]),
+        # A count that must equal its limit has no margin to use up.
+        margin=inf if min(room) == 0 == entry.uncertainty else min(room) / width,
     )
