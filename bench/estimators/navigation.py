@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
+from bench.estimators.channel_fit import UNOBSERVED
 from bench.estimators.estimate import K95, Array, Estimate
 from bench.estimators.navigation_inputs import BodyFrame, Recording
 from bench.models.attitude import shortest_rotation
@@ -21,11 +22,16 @@ from bench.models.strapdown import align_and_navigate
 from bench.models.trajectory import UP, Site, Trajectory, running_sum, turning_on_the_spot
 
 PARTS = {"velocity": (slice(0, 3), "m/s"), "attitude": (slice(3, 6), "rad")}
+DRIFT = "bias drift"
+
+_MOST_UNSEEN = 0.1
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
 class ManoeuvreErrors:
     name: str
+    age: float
     model: ErrorModel
     measured: Array
     """(n, 9) states from the end of alignment on."""
@@ -37,7 +43,7 @@ class ManoeuvreErrors:
     """By the manoeuvre's reduced model."""
     run_budget: Mapping[str, Array]
     """(6, 6) covariances of the measured outcome, by source."""
-    axis_doubt: Array
+    mounting_budget: Mapping[str, Array]
     """And from not knowing just how the unit is mounted."""
     prediction_budget: Mapping[str, Array]
     """Covariances of the predicted outcome."""
@@ -52,8 +58,7 @@ class ManoeuvreErrors:
 
     def error(self, part: str) -> Estimate:
         """The size of the velocity or attitude error."""
-        budget = {**self.run_budget, "mounting": self.axis_doubt}
-        return _size(outcome(self.measured), budget, part)
+        return _size(outcome(self.measured), {**self.run_budget, **self.mounting_budget}, part)
 
     def unexplained(self, part: str) -> Estimate:
         """The size of what the prediction leaves of it."""
@@ -73,18 +78,19 @@ def analyse_manoeuvre(
         solution = align_and_navigate(truth.site, run.period, samples, run.still, truth.attitude[0])
         return solution.errors_from(truth.since(run.still))
 
-    def spread(sensor_errors: Array) -> Array:
-        return _covariance(model.respond(sensor_errors))
-
     moved = [
         _true_motion(run, output, body, replace(rig, lever_arm=rig.lever_arm + shift))
         for shift in np.eye(3) * rig.lever_arm_accuracy / K95
     ]
     by_arm = [ErrorModel(each, run.still).respond(body.errors(each.output)) for each in moved]
+    false_inputs = model.respond(_false_inputs(run, truth, rig))
     white = model.weights @ (body.from_output * noise / np.sqrt(run.period))
-    wander = model.weights.sum(axis=0) @ (body.from_output * body.calibration.wander)
+    # Each step of a bias's walk is felt by all later samples; all steps before the run, by all.
+    walked = np.cumsum(model.weights[::-1], axis=0) @ body.walk
+    drift = _covariance(walked).sum(axis=0) * run.period + _covariance(walked[-1]) * run.age
     return ManoeuvreErrors(
         run.name,
+        run.age,
         model,
         measured=navigated(output),
         linear=model.propagate(errors),
@@ -94,12 +100,12 @@ def analyse_manoeuvre(
         ),
         run_budget={
             "noise": _covariance(white).sum(axis=0),
-            "station": spread(_false_inputs(run, truth, rig)) + _angle_doubt(run, truth, body, rig),
+            "station": _covariance(false_inputs) + _angle_doubt(run, truth, body, rig),
         },
-        axis_doubt=_turn_doubt(truth, body.axis_deviations),
+        mounting_budget=body.budget(_turn_effect(truth, body.axis_deviations), "mounting"),
         prediction_budget={
-            "static tests": spread(body.deviations(truth.output)),
-            "bias drift": _covariance(wander),
+            **body.budget(model.respond(body.deviations(truth.output))),
+            DRIFT: drift,
             "lever arm": _covariance((np.array(by_arm) - model.respond(errors)).T),
         },
     )
@@ -151,20 +157,20 @@ def _angle_doubt(run: Recording, truth: Trajectory, body: BodyFrame, rig: RigGeo
     covariance = np.zeros((6, 6))
     if run.name == "level":
         return covariance
-    table, tilt = (np.hypot(axis.position, axis.ripple) / K95 for axis in (rig.table, rig.tilt))
+    table, tilt = rig.table.position / K95, rig.tilt.position / K95
     axis = truth.attitude[0] @ _turn(run, body, rig)[0]
     covariance[3:, 3:] = 2 * (table if run.name == "yaw" else tilt) ** 2 * np.outer(axis, axis)
     if run.name == "yaw":
         return covariance
     # The tilt axis lies in the unit where the table has put it.
     askew = rig.in_case(np.array([Z * table, Y * rig.squareness / K95]), run.table[0], run.tilt[0])
-    return covariance + _turn_doubt(truth, body.from_case @ askew.T)
+    return covariance + _covariance(_turn_effect(truth, body.from_case @ askew.T))
 
 
-def _turn_doubt(truth: Trajectory, rotations: Array) -> Array:
-    """The covariance from (3, k) small rotations of the body that hold throughout."""
+def _turn_effect(truth: Trajectory, rotations: Array) -> Array:
+    """(6, k) outcomes of (3, k) small rotations of the body that hold throughout."""
     gained = (truth.attitude[-1] - truth.attitude[0]) @ rotations
-    return _covariance(np.vstack([np.zeros_like(gained), gained]))
+    return np.vstack([np.zeros_like(gained), gained])
 
 
 def _covariance(deviations: Array) -> Array:
@@ -182,7 +188,25 @@ def _size(six: Array, budget: Mapping[str, Array], part: str) -> Estimate:
     total = np.trace(covariance)
     freedom = total**2 / np.sum(covariance**2) if total else 1.0
     factor = chdtri(freedom, 0.05) / freedom
-    shares = {source: np.sqrt(factor * np.trace(m[rows, rows])) for source, m in budget.items()}
-    radius = float(np.sqrt(factor * total))
-    estimate = Estimate.from_budget(value, {k: v for k, v in shares.items() if v != 0}, unit)
-    return replace(estimate, interval=(max(0.0, value - radius), value + radius))
+    variances = {source: np.trace(matrix[rows, rows]) for source, matrix in budget.items()}
+    estimate = from_variances(value, variances, unit, np.sqrt(factor))
+    if estimate.uncertainty is None:
+        return estimate
+    return replace(
+        estimate, interval=(max(0.0, value - estimate.uncertainty), value + estimate.uncertainty)
+    )
+
+
+def from_variances(
+    value: float, variances: Mapping[str, float], unit: str, factor: float = K95
+) -> Estimate:
+    """No number is given where it would rest on what the static tests could not observe."""
+    total = sum(variances.values())
+    if variances.get(UNOBSERVED, 0.0) > _MOST_UNSEEN * total:
+        return Estimate.unobservable("it needs more than this station's static tests show", unit)
+    budget = {
+        source: factor * variance**0.5
+        for source, variance in variances.items()
+        if not variance <= _NEGLIGIBLE**2 * total
+    }
+    return Estimate.from_budget(value, budget, unit)

@@ -8,13 +8,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bench.estimators.channel_fit import UNOBSERVED, ChannelFit
 from bench.estimators.estimate import Array
 from bench.models.manoeuvres import MISALIGNMENT_PATTERNS
 from bench.models.trajectory import UP, NavigationError
 
 TABLE_TO_BODY = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 """The table's x, z and −y are the models' X forward, Y up and Z right."""
+
+STATIC_TESTS = "static tests"
 
 _NOISE_BLOCK_S = 0.1
 _PROBE_RATE = 0.5
@@ -36,6 +40,8 @@ class Recording:
     table: tuple[float, float]
     """Read back before and after."""
     tilt: tuple[float, float]
+    age: float = 0.0
+    """Seconds from the instant that the static tests' biases hold for to the first sample."""
     period_accuracy: float = 0.0
     """The 95 % bound of the period's relative error."""
 
@@ -48,8 +54,44 @@ class Calibration:
     """From (n, 6) true inputs to (n, 6) outputs."""
     deviations: Callable[[Array], Array]
     """From the same to (n, 6, k): one standard deviation of each independent error of the fits."""
-    wander: Array
-    """(6,) standard deviation of the biases' change since the fits."""
+    unseen: NDArray[np.bool_]
+    """(k,) marks those that the static tests could not observe at all."""
+    walk: Array
+    """(6,) the random walk of each bias, per √s."""
+
+    @classmethod
+    def from_fits(cls, gyro: ChannelFit, accel: ChannelFit) -> "Calibration":
+        (gyro_roots, gyro_unseen), (accel_roots, accel_unseen) = _roots(gyro), _roots(accel)
+
+        def output(true: Array) -> Array:
+            rate, force = true[:, :3], true[:, 3:]
+            return np.hstack([gyro.model.predict(rate, force), accel.model.predict(force)])
+
+        def deviations(true: Array) -> Array:
+            rate, force = true[:, :3], true[:, 3:]
+            each = np.zeros((6, len(true), len(gyro_unseen) + len(accel_unseen)))
+            gyros, accelerometers = each[:3, :, : len(gyro_unseen)], each[3:, :, len(gyro_unseen) :]
+            gyros += gyro.model.terms(rate, rate[:, None], force) @ gyro_roots
+            accelerometers += accel.model.terms(force, force[:, None], None) @ accel_roots
+            return each.swapaxes(0, 1)
+
+        unseen = np.concatenate([gyro_unseen, accel_unseen])
+        return cls(output, deviations, unseen, np.concatenate([gyro.drift, accel.drift]))
+
+
+def _roots(fit: ChannelFit) -> tuple[Array, NDArray[np.bool_]]:
+    """(3, coefficients, k) independent deviations of a fit, and which of them it could not see."""
+    seen = np.sum(
+        [each for source, each in fit.covariances.items() if source != UNOBSERVED], axis=0
+    )
+    roots = []
+    for covariance in seen, fit.covariances[UNOBSERVED]:
+        # The coefficients' units differ by orders of magnitude.
+        scale = np.sqrt(np.diag(covariance)) + 1e-100
+        sizes, modes = np.linalg.eigh(covariance / scale / scale[:, None])
+        roots.append(scale[:, None] * modes * np.sqrt(np.maximum(sizes, 0)))
+    shape = (*fit.model.coefficients.shape, -1)
+    return np.hstack(roots).reshape(shape), np.repeat([False, True], len(seen))
 
 
 @dataclass(frozen=True)
@@ -80,6 +122,17 @@ class BodyFrame:
         if np.linalg.det(gain) <= 0 or np.abs(scales - 1).max() > _LARGEST_GAIN_ERROR:
             raise NavigationError("the accelerometers are too far from a true triad to navigate by")
         return np.asarray(TABLE_TO_BODY @ self.mounting @ left @ right)
+
+    @property
+    def walk(self) -> Array:
+        """(6, 6): one standard deviation of each channel's random walk after a second."""
+        return self.from_output * self.calibration.walk
+
+    def budget(self, deviations: Array, source: str = STATIC_TESTS) -> dict[str, Array]:
+        """The covariances that (m, k) effects of the fits' deviations add up to."""
+        unseen = self.calibration.unseen
+        parts = {source: deviations[:, ~unseen], UNOBSERVED: deviations[:, unseen]}
+        return {name: part @ part.T for name, part in parts.items()}
 
     def errors(self, true: Array) -> Array:
         """From (n, 6) true inputs to the errors of the outputs."""

@@ -5,14 +5,14 @@ non-linearity and g-sensitivity are taken from the static tests, with their unce
 values of the fitted terms cancel out of the result, so it is a fair cross-check on them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from bench.estimators.estimate import K95, Array, Estimate
-from bench.estimators.navigation import ManoeuvreErrors
+from bench.estimators.navigation import DRIFT, ManoeuvreErrors, from_variances
 from bench.estimators.navigation_inputs import BodyFrame
 from bench.models.manoeuvres import REMOVED_AT_ALIGNMENT, TERM_UNITS, TERMS, term_effects
 from bench.models.navigation_errors import ErrorModel
@@ -55,42 +55,41 @@ def cross_check(runs: Sequence[ManoeuvreErrors], body: BodyFrame) -> dict[str, T
     free = [index for index, name in enumerate(TERMS) if name not in reasons]
     design = np.vstack([sensitivity(run.model)[:, free] for run in runs])
     static = np.vstack([run.model.respond(body.deviations(run.model.truth.output)) for run in runs])
-    others = static - design @ deviations[free]
-    budget = {
+    shared = {
         source: block_diag(*(run.residual_budget[source] for run in runs))
         for source in runs[0].residual_budget
-    } | {"static tests": others @ others.T}
+    }
+    shared[DRIFT] += _common_drift(runs, body)
+    budget = shared | body.budget(static - design @ deviations[free])
 
     whitener = _whitener(np.sum(list(budget.values()), axis=0))
     whitened = whitener @ design
     scale = np.linalg.norm(whitened, axis=0)
     solver = np.linalg.pinv(whitened / scale) / scale[:, None] @ whitener
     shifts = solver @ np.concatenate([run.residual for run in runs])
-    # The biases' drift since the static tests may also be common to all the runs.
-    drifted = np.pad(body.from_output**2 @ body.calibration.wander**2, (0, 6))
+
+    def estimate(value: float, row: Array, budget: Mapping[str, Array], unit: str) -> Estimate:
+        return from_variances(value, {k: row @ each @ row for k, each in budget.items()}, unit)
 
     checks = {}
     for index, (name, unit) in enumerate(zip(TERMS, TERM_UNITS, strict=True)):
-        doubt = {"static tests": K95 * float(np.linalg.norm(deviations[index]))}
-        direct = Estimate.from_budget(values[index], doubt, unit)
+        direct = estimate(values[index], np.ones(1), body.budget(deviations[[index]]), unit)
         if name in reasons:
-            unseen = Estimate.unobservable(reasons[name], unit)
-            checks[name] = TermCheck(unseen, direct, unseen)
-            continue
-        row, shift = solver[free.index(index)], shifts[free.index(index)]
-        own = {source: max(row @ matrix @ row, 0.0) for source, matrix in budget.items()}
-        both = own | {
-            "static tests": np.sum((row @ static) ** 2),
-            "bias drift": own["bias drift"] + drifted[index],
-        }
-        checks[name] = TermCheck(
-            _estimate(values[index] + shift, own, unit), direct, _estimate(shift, both, unit)
-        )
+            navigated = difference = Estimate.unobservable(reasons[name], unit)
+        else:
+            row, shift = solver[free.index(index)], shifts[free.index(index)]
+            navigated = estimate(values[index] + shift, row, budget, unit)
+            difference = estimate(shift, row, shared | body.budget(static), unit)
+        checks[name] = TermCheck(navigated, direct, difference)
     return checks
 
 
-def _estimate(value: float, variances: dict[str, float], unit: str) -> Estimate:
-    return Estimate.from_budget(value, {k: K95 * v**0.5 for k, v in variances.items() if v}, unit)
+def _common_drift(runs: Sequence[ManoeuvreErrors], body: BodyFrame) -> Array:
+    """The covariance between runs: each shares the biases' walk up to the earlier of the two."""
+    effects = np.vstack([run.model.weights.sum(axis=0) @ body.walk for run in runs])
+    ages = [run.age for run in runs]
+    common = np.minimum.outer(ages, ages) - np.diag(ages)
+    return np.asarray(effects @ effects.T * np.kron(common, np.ones((6, 6))))
 
 
 def _plain_sensitivity(model: ErrorModel) -> Array:

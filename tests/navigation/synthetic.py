@@ -34,7 +34,7 @@ RIG = RigGeometry(
     lever_arm_accuracy=0.02,
 )
 NOISE = np.repeat([3e-5, 4e-4], 3)
-WANDER = np.repeat([1e-5, 2e-4], 3)
+WALK = np.repeat([1e-6, 2e-5], 3)
 # Standard deviations of a (6, 7) model: the gain from each of six inputs, then the bias.
 _OWN = np.kron(np.eye(2), np.ones((3, 3)))
 UNIT_SPREAD = np.c_[1e-3 * _OWN, np.repeat([5e-4, 0.02], 3)]
@@ -54,7 +54,8 @@ def calibration(model):
     return Calibration(
         lambda true: with_bias(true) @ model.T,
         lambda true: np.moveaxis(with_bias(true) @ np.array(each).mT, 0, -1),
-        WANDER,
+        np.zeros(len(each), dtype=bool),
+        WALK,
     )
 
 
@@ -78,6 +79,7 @@ class Bench:
         self.heading = self.rig.heading + self.off_by(self.rig.heading_accuracy)
         self.skew = about("y", self.off_by(self.rig.squareness))
         self.arm = self.rig.lever_arm + self.off_by(self.rig.lever_arm_accuracy, 3)
+        self.age, self.walked = 100.0, WALK * 10 * rng.normal(size=6)
         self.gravity = G * (1 + self.off_by(self.rig.gravity.size_accuracy))
 
     def off_by(self, accuracy, count=None):
@@ -105,9 +107,12 @@ class Bench:
         force = np.einsum("nji,nj->ni", case[1:-1], push)
         force = force[np.maximum(np.arange(len(force)) - self.accel_delay, 0)]
         true = np.c_[rate + earth @ case[1:-1], force].reshape(total, FINE, 6).mean(axis=1)
-        output = with_bias(true) @ self.model.T + WANDER * self.rng.normal(size=6)
+        output = with_bias(true) @ self.model.T + self.walked
+        walk = np.cumsum(WALK * np.sqrt(PERIOD) * self.rng.normal(size=output.shape), axis=0)
+        output += walk
         output += NOISE / np.sqrt(PERIOD) * self.rng.normal(size=output.shape)
-        return Recording(name, PERIOD, output, STILL, SETTLED, *moves[name])
+        age, self.age, self.walked = self.age, self.age + total * PERIOD, self.walked + walk[-1]
+        return Recording(name, PERIOD, output, STILL, SETTLED, *moves[name], age)
 
     @property
     def body(self):

@@ -1,0 +1,1 @@
+"""Navigation errors of an IMU under level, pitch, roll and yaw manoeuvres."""
