@@ -17,23 +17,33 @@ _WORTH_SHRINKING = 0.95
 
 
 def needs_more(estimates: Mapping[str, Estimate], limits: Mapping[str, Limit]) -> bool:
-    return any(
-        _is_open(in_unit(name, estimate, limits[name].unit), limits[name])
+    """Whether another round could still change the unit's verdict, or is wanted for precision."""
+    limited = [
+        (in_unit(name, estimate, limits[name].unit), limits[name])
         for name, estimate in estimates.items()
-        if name in limits
+        if name in limits and estimate.span  # repeating will not make a value observable
+    ]
+    verdicts = [limit.judge(*_widened(estimate)) for estimate, limit in limited]
+    return Verdict.FAIL not in verdicts and any(
+        _can_shrink(estimate) and (verdict != Verdict.PASS or _is_coarse(estimate, limit))
+        for (estimate, limit), verdict in zip(limited, verdicts, strict=True)
     )
 
 
-def _is_open(estimate: Estimate, limit: Limit) -> bool:
-    if estimate.value is None or estimate.uncertainty is None or estimate.span is None:
-        return False  # repeating the same motions will not make it observable
+def _widened(estimate: Estimate) -> tuple[float, float]:
+    assert estimate.value is not None and estimate.span is not None
     value, (low, high) = estimate.value, estimate.span
-    widened = (value - EARLY_MARGIN * (value - low), value + EARLY_MARGIN * (high - value))
-    if estimate.interval and low >= 0:
-        widened = (max(widened[0], 0.0), widened[1])
-    verdict = limit.judge(*widened)
-    precise = estimate.uncertainty <= (limit.uncertainty or estimate.uncertainty)
-    if verdict == Verdict.FAIL or (verdict == Verdict.PASS and precise):
-        return False
+    wider = value - EARLY_MARGIN * (value - low)
+    # A lopsided interval that ends at zero is that of a size, which cannot be negative.
+    floor = 0.0 if estimate.interval and low >= 0 else wider
+    return max(wider, floor), value + EARLY_MARGIN * (high - value)
+
+
+def _is_coarse(estimate: Estimate, limit: Limit) -> bool:
+    return limit.uncertainty is not None and (estimate.uncertainty or 0) > limit.uncertainty
+
+
+def _can_shrink(estimate: Estimate) -> bool:
+    """False once the station's own accuracy makes up nearly all of the uncertainty."""
     lasting = hypot(*(part for source, part in estimate.budget.items() if source not in _SHRINKING))
-    return lasting < _WORTH_SHRINKING * estimate.uncertainty
+    return lasting < _WORTH_SHRINKING * (estimate.uncertainty or 0)

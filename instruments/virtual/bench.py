@@ -53,6 +53,29 @@ class Host(Protocol):
         """Return once `count` more bytes have been read from that unit, or cannot be."""
 
 
+def build_world(spec: VirtualSpec, place: Place, axes: Mapping[str, VirtualAxis]) -> World:
+    def true_angle(role: str, stream: int) -> Angles:
+        if role not in axes:
+            return np.zeros_like
+        rng = np.random.default_rng([spec.seed, stream])
+        encoder = Encoder(radians(getattr(spec, role).encoder_error), rng)
+        return lambda times: encoder.true_angle(axes[role].angle(times))
+
+    dip, declination = radians(place.field_inclination), radians(place.field_declination)
+    field = np.array([cos(dip) * sin(declination), cos(dip) * cos(declination), -sin(dip)])
+    field *= place.field_strength * 1e-6 * (1 + spec.field_error)
+    from_east = radians(90 - place.heading - spec.heading_error)
+    return World(
+        latitude=radians(place.latitude),
+        gravity=place.gravity * (1 + spec.gravity_error),
+        magnetic_field=turned_by(spec.field_direction_error) @ field,
+        base=about(2, from_east) @ turned_by([*spec.level, 0.0]),
+        skew=radians(spec.skew),
+        table_angle=true_angle("table", 0),
+        tilt_angle=true_angle("tilt", 1),
+    )
+
+
 class VirtualBench:
     def __init__(
         self,
@@ -68,7 +91,7 @@ class VirtualBench:
         self.clock: Clock = self._stepped or WallClock()
         self.host: Host | None = None
         self.axes = {role: VirtualAxis(self.clock, getattr(spec, role)) for role in drivers}
-        self._world = self._build_world(place)
+        self._world = build_world(spec, place, self.axes)
         self.units = [
             VirtualUnit(
                 each.unit,
@@ -98,29 +121,6 @@ class VirtualBench:
             self._streamer.join()
         for port in (*self.controllers.values(), *self.unit_ports, self.switch):
             port.close()
-
-    def _build_world(self, place: Place) -> World:
-        spec = self._spec
-        dip, declination = radians(place.field_inclination), radians(place.field_declination)
-        field = np.array([cos(dip) * sin(declination), cos(dip) * cos(declination), -sin(dip)])
-        field *= place.field_strength * 1e-6 * (1 + spec.field_error)
-        from_east = radians(90 - place.heading - spec.heading_error)
-        return World(
-            latitude=radians(place.latitude),
-            gravity=place.gravity * (1 + spec.gravity_error),
-            magnetic_field=turned_by(spec.field_direction_error) @ field,
-            base=about(2, from_east) @ turned_by([*spec.level, 0.0]),
-            skew=radians(spec.skew),
-            table_angle=self._true_angle("table", 0),
-            tilt_angle=self._true_angle("tilt", 1),
-        )
-
-    def _true_angle(self, role: str, stream: int) -> Angles:
-        if role not in self.axes:
-            return np.zeros_like
-        rng = np.random.default_rng([self._spec.seed, stream])
-        encoder = Encoder(radians(getattr(self._spec, role).encoder_error), rng)
-        return lambda times: encoder.true_angle(self.axes[role].angle(times))
 
     def _listening_port(self, units: Sequence[VirtualUnit]) -> Port:
         def connect() -> Handler:

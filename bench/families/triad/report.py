@@ -18,6 +18,7 @@ def plot_fit(check: Checks, sensor: str, fit: TriadFit) -> None:
     held_out, residuals = channels.seen.held_out, channels.residuals.values / si_factor(fine)
     errors = (channels.seen.mean - channels.applied) / si_factor(fine)
     numbers = np.arange(1, len(errors) + 1)
+    ranges = ", ".join(f"±{reach / si_factor(coarse):.4g}" for reach in channels.model.ranges)
     against_model, left_over = [], []
     for index, axis in enumerate(triad.AXES):
         error, residual = errors[:, index], residuals[:, index]
@@ -36,6 +37,7 @@ def plot_fit(check: Checks, sensor: str, fit: TriadFit) -> None:
             x_label="Dwell, in order of time",
             y_label=f"Output minus applied ({fine})",
             series=against_model,
+            caption=f"Scale factor and linearity hold for the ranges tested: {ranges} {coarse}.",
         )
     )
     check.chart(
