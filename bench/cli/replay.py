@@ -1,5 +1,6 @@
 """`gyrobench replay`."""
 
+import sys
 from math import isclose
 from pathlib import Path
 from typing import Annotated
@@ -46,7 +47,15 @@ def replay(
     require_outside(folder, out)
     if problem := damage(folder):
         raise InputError(f"{folder}: fails verification, so it is not replayed: {problem}")
-    outcome = replay_run(folder, out, product, stored_plans)
+    # pytest would leave a __pycache__ beside a stored plan, and so break the original's seal.
+    before, sys.dont_write_bytecode = (
+        sys.dont_write_bytecode,
+        sys.dont_write_bytecode or stored_plans,
+    )
+    try:
+        outcome = replay_run(folder, out, product, stored_plans)
+    finally:
+        sys.dont_write_bytecode = before
     code = report_outcomes([outcome])
     print(printable(_comparison(read_record(folder), outcome.record)))
     raise typer.Exit(code)
@@ -68,7 +77,7 @@ def _comparison(original: Record, again: Record) -> str:
             same += 1
         else:
             changed.append(entry.name)
-    values = sum(entry.value is not None for entry in original.measurements)
-    text = f"The original was {original.verdict}. Reproduced: {same} of its {counted(values, 'value')}."
+    values = counted(sum(entry.value is not None for entry in original.measurements), "value")
+    text = f"The original was {original.verdict}. Reproduced: {same} of its {values}."
     more = ", ..." if len(changed) > 4 else "."
     return f"{text} Changed: {', '.join(changed[:4])}{more}" if changed else text
