@@ -10,6 +10,7 @@ limits only for normal values.
 """
 
 from dataclasses import dataclass
+from itertools import groupby
 from math import ceil, pi, sqrt
 
 import numpy as np
@@ -105,8 +106,9 @@ def control_chart(values: Array, most_points: int = 200) -> ControlChart:
     points = values[skipped:].reshape(-1, size).mean(axis=1)
     centre, reach = float(values.mean()), 3 * _within(values) / sqrt(size)
     offsets = points - centre if reach else np.zeros_like(points)
-    streaks = np.convolve(np.sign(offsets), np.ones(RUN_LENGTH))[: len(points)]
-    signals = (np.abs(offsets) > reach) | (np.abs(streaks) == RUN_LENGTH)
+    signals = np.abs(offsets) > reach
+    for side, streak in groupby(range(len(points)), key=np.sign(offsets).__getitem__):
+        signals[list(streak)[RUN_LENGTH - 1 :: RUN_LENGTH]] |= side != 0
     ends = skipped + size * np.arange(1.0, len(points) + 1)
     return ControlChart(size, ends, points, centre, reach, signals)
 

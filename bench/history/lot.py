@@ -59,6 +59,13 @@ class Lot:
     def verdicts(self) -> Counter[str]:
         return Counter(run.verdict for run in self.firsts)
 
+    @cached_property
+    def by_station(self) -> dict[str, tuple[int, int]]:
+        """How many units passed at first on each station, and of how many."""
+        tested = Counter(run.station for run in self.firsts)
+        passed = Counter(run.station for run in self.firsts if run.verdict == "PASS")
+        return {station: (passed[station], tested[station]) for station in sorted(tested)}
+
     @property
     def first_pass_yield(self) -> float:
         return self.verdicts["PASS"] / len(self.firsts)

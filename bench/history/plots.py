@@ -86,7 +86,10 @@ def worth_charting(lot: Lot, patterns: Sequence[str]) -> list[Characteristic]:
 
 def distribution(entry: Characteristic, label: str) -> Chart:
     counts, edges = np.histogram(entry.values, _edges(entry.values, entry.values))
-    outline = Series(label="", x=np.repeat(edges, 2), y=[0, *np.repeat(counts, 2), 0], style="line")
+    steps = np.pad(np.repeat(counts, 2), 1)
+    outline = Series(
+        label="", x=np.repeat(edges, 2), y=steps, style="line", low=0 * steps, high=steps
+    )
     limits = {"lower limit": entry.lower, "upper limit": entry.upper}
     return Chart(
         title=f"{entry.name}: distribution",

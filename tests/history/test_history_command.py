@@ -118,7 +118,7 @@ def test_a_simulated_lot_is_shown_only_on_request_and_is_marked(tmp_path, histor
     assert "<h1>SIMULATED" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
-def test_users_text_stays_text(tmp_path, history):
+def test_users_text_stays_text(tmp_path, history, drawn):
     texts = dict.fromkeys(("product", "station", "operator"), HOSTILE)
     for hour in range(2):
         entry = measured(-2.0 - hour, HOSTILE, unit=HOSTILE)

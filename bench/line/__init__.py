@@ -1,0 +1,1 @@
+"""The operator's loop on a production line."""
