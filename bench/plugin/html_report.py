@@ -19,8 +19,9 @@ from bench.checks import Checks
 from bench.record import Record
 from bench.reports import wording
 from bench.reports.junit import complete_junit
-from bench.reports.pages import environment
-from bench.reports.rows import Section, row
+from bench.reports.pages import macro
+from bench.reports.restate import banner
+from bench.reports.rows import Section, column_widths, row
 from bench.reports.text import printable
 
 
@@ -75,11 +76,11 @@ class HtmlReport:
     def pytest_html_results_summary(self, prefix: list[str], postfix: list[str]) -> None:
         record = self._record
         # The page's own template escapes the title.
-        self._page.title = printable(f"{wording.subject(record)} · {wording.marks(record)}")
+        self._page.title = printable(wording.subject(record)) + " · SIMULATED" * record.simulated
         facts = {name: _escaped(value) for name, value in wording.identity(record).items()}
+        del facts["verdict"]  # It stands in the banner alone, where it can be restated.
         self._page.set_data("environment", facts)
-        banner = _macro("engineer.html", "banner")
-        prefix.append(banner(record, wording.meaning(record), wording.tally(record)))
+        prefix += [macro("engineer.html", "style")(), banner(record)]
         for step, extra in self._extras:
             extra["content"] = self._results(step)
         # pytest-html has no row for a step that was interrupted.
@@ -107,11 +108,8 @@ class HtmlReport:
             tables=[table for table in checks.tables if table.step == step],
             charts=[chart for chart in checks.charts if chart.step == step],
         )
-        return f'<div class="step">{_macro("parts.html", "results")(section)}</div>'
-
-
-def _macro(template: str, name: str) -> Any:
-    return getattr(environment().get_template(template).module, name)
+        body = macro("parts.html", "results")(section, column_widths(section.rows))
+        return f'<div class="step">{body}</div>'
 
 
 def _escaped(text: str) -> str:

@@ -4,15 +4,16 @@ from pathlib import Path
 
 from bench.archive.atomic import write_atomically
 from bench.archive.records import CERTIFICATE_FILE
-from bench.record import Instrument, Record
+from bench.record import Curve, Instrument, Record
 from bench.reports import wording
 from bench.reports.coefficients import grid
 from bench.reports.pages import environment
-from bench.reports.rows import sections
+from bench.reports.rows import column_widths, sections
 
 
 def render_certificate(record: Record) -> str:
     template = environment().get_template("certificate.html")
+    parts = sections(record)
     return template.render(
         record=record,
         heading=wording.heading(record),
@@ -21,7 +22,9 @@ def render_certificate(record: Record) -> str:
         meaning=wording.meaning(record),
         tally=wording.tally(record),
         rule=wording.DECISION_RULES[record.decision_rule],
-        sections=sections(record),
+        sections=parts,
+        width=column_widths([row for part in parts for row in part.rows]),
+        curves=_untabulated(record),
         overdue=[each for each in record.instruments if _is_overdue(each, record)],
         grid=grid,
     )
@@ -29,6 +32,16 @@ def render_certificate(record: Record) -> str:
 
 def write_certificate(folder: Path, record: Record) -> Path:
     return write_atomically(folder / CERTIFICATE_FILE, render_certificate(record).encode())
+
+
+def _untabulated(record: Record) -> dict[str, Curve]:
+    """An analysis may have set its curves out already, in a fuller table of its own."""
+    titles = [table.title for table in record.tables if "Allan" in table.title]
+    return {
+        channel: curve
+        for channel, curve in record.curves.items()
+        if not any(title.endswith(channel) for title in titles)
+    }
 
 
 def _is_overdue(instrument: Instrument, record: Record) -> bool:

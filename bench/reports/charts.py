@@ -28,7 +28,7 @@ _MOST_LEGEND_ENTRIES = 24
 # The layout is fixed, in points: measuring text for an automatic one triples the drawing time.
 _WIDTH, _PLOT_HEIGHT = 320.0, 150.0
 _LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND_ROW = 50.0, 10.0, 13.0, 32.0, 11.0
-_CHARACTER_WIDTH = 4.4
+_CHARACTER_WIDTH, _MARK_ROW = 4.4, 8.0
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -80,17 +80,18 @@ def _draw(chart: Chart) -> str:
     longest = max((len(_label(label)) for label in labels), default=0)
     rows = ceil(len(labels) / max(1, (_WIDTH - 20) // (longest * _CHARACTER_WIDTH + 28)))
     bottom = _BOTTOM + _LEGEND_ROW * rows + (4 if labels else 0)
-    height = _TOP + _PLOT_HEIGHT + bottom
+    height = _TOP + (_MARK_ROW if len(chart.x_marks) > 1 else 0) + _PLOT_HEIGHT + bottom
     figure = Figure(figsize=(_WIDTH / 72, height / 72))
     width = _WIDTH - _LEFT - _RIGHT
     axes = figure.add_axes((_LEFT / _WIDTH, bottom / height, width / _WIDTH, _PLOT_HEIGHT / height))
     groups: dict[str | int, int] = {}
     handles: dict[str, Any] = {}
+    solid_lines = sum(series.style == "line" for series in chart.series)
     with_points = {series.group for series in chart.series if series.style == "points"}
     for position, series in enumerate(chart.series):
         look = groups.setdefault(series.group or position, len(groups))
         # Without colour, only a marker tells one solid line from another, unless points lie on it.
-        tagged = len(chart.series) > 1 and not (series.group and series.group in with_points)
+        tagged = solid_lines > 1 and not (series.group and series.group in with_points)
         handles.setdefault(series.label, _plot(axes, series, look, tagged))
     _set_axes(axes, chart)
     _mark(axes, chart)
@@ -115,17 +116,17 @@ def _plot(axes: "Axes", series: Series, look: int, tagged: bool) -> Any:
     x, y = np.array(series.x, dtype=float), np.array(series.y, dtype=float)
     colour = _COLOURS[look % len(_COLOURS)]
     dense = len(x) > _DENSE_POINTS
-    style: dict[str, Any] = {"color": colour, "linewidth": 0.7 if dense else 1.1}
+    style: dict[str, Any] = {"color": colour, "linewidth": 0.7 if dense else 1.1, "zorder": 3}
     marker = {"marker": _MARKERS[look % len(_MARKERS)], "markeredgewidth": 0, "markersize": 3.8}
     if series.style == "points":
         # As an image, a cloud of points takes a bounded number of bytes.
         style |= marker | {"linestyle": "none", "rasterized": dense, "zorder": 2}
         style |= {"markersize": 1.8, "alpha": 0.6} if dense else {}
     elif series.style == "dashed":
-        style |= {"dashes": _DASHES[look % len(_DASHES)], "zorder": 3}
+        style |= {"dashes": _DASHES[look % len(_DASHES)]}
     elif tagged:
-        style |= marker | {"markevery": [len(x) * (look % 5 + 1) // 6] if len(x) else None}
-        style |= {"zorder": 3, "markersize": 4.5}
+        style |= marker | {"markevery": (len(x) * (look % 4 + 1) // 15, max(len(x) // 3, 1))}
+        style |= {"markersize": 4.2, "markerfacecolor": "white", "markeredgewidth": 0.9}
     if series.low is not None and series.high is not None:
         low, high = np.array(series.low, dtype=float), np.array(series.high, dtype=float)
         if series.style == "points":
@@ -169,15 +170,25 @@ def _log_tick(value: float, _position: int | None) -> str:
 
 def _mark(axes: "Axes", chart: Chart) -> None:
     line: dict[str, Any] = {"color": "#444444", "linewidth": 0.7, "dashes": (3, 2), "zorder": 1.8}
-    text: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "ha": "right"}
-    for label, x in chart.x_marks.items():
-        axes.axvline(x, **line)
-        place = axes.get_xaxis_transform()
-        axes.annotate(_label(label), (x, 1), (-1, 0), place, rotation=90, va="top", **text)
+    text: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7}
     for label, y in chart.y_marks.items():
         axes.axhline(y, **line)
-        axes.annotate(_label(label), (1, y), (0, 2), axes.get_yaxis_transform(), **text)
+        axes.annotate(_label(label), (1, y), (0, 2), axes.get_yaxis_transform(), ha="right", **text)
+    for x in chart.x_marks.values():
+        axes.axvline(x, **line)
     axes.autoscale_view()
+    free_from, top = [0.0, 0.0], axes.get_xaxis_transform()
+    for label, x in sorted(chart.x_marks.items(), key=lambda mark: mark[1]):
+        label = _label(label)
+        middle = float(top.transform((x, 1))[0]) * 72 / axes.figure.dpi
+        half = len(label) * _CHARACTER_WIDTH / 2
+        # Above the plot, clear of the data, if there is room; else along the line.
+        rows = [row for row, edge in enumerate(free_from) if edge <= middle - half]
+        if rows and middle + half <= _WIDTH:
+            free_from[rows[0]] = middle + half
+            axes.annotate(label, (x, 1), (0, 3 + _MARK_ROW * rows[0]), top, ha="center", **text)
+        else:
+            axes.annotate(label, (x, 1), (-1, 0), top, rotation=90, ha="right", va="top", **text)
 
 
 def _label(text: str) -> str:

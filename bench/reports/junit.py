@@ -27,18 +27,33 @@ def complete_junit(path: Path, record: Record, scrub: Callable[[str], str] = str
         for entry in record.measurements:
             if entry.step == case.get("name"):
                 _add_properties(case, _properties(entry))
-    case = xml.SubElement(suite, "testcase", classname="gyrobench", name="verdict", time="0")
-    _count(suite, "tests")
-    if record.verdict != Verdict.PASS:
-        tag = "failure" if record.verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE) else "error"
-        outcome = xml.SubElement(case, tag, message=str(record.verdict or Verdict.ERROR))
-        outcome.text = "\n".join(map(printable, record.reasons))
-        _count(suite, f"{tag}s")
+    xml.SubElement(suite, "testcase", classname="gyrobench", name="verdict", time="0")
+    _count(suite, "tests", 1)
+    _store_with_verdict(path, root, record)
+
+
+def restate_junit(path: Path, record: Record) -> None:
+    _store_with_verdict(path, xml.parse(path).getroot(), record)
+
+
+def _store_with_verdict(path: Path, root: xml.Element, record: Record) -> None:
+    suite, verdict = next(root.iter("testsuite")), str(record.verdict or Verdict.ERROR)
+    for stated in suite.iterfind("properties/property[@name='verdict']"):
+        stated.set("value", verdict)
+    for case in suite.iterfind("testcase[@classname='gyrobench'][@name='verdict']"):
+        for earlier in list(case):
+            case.remove(earlier)
+            _count(suite, f"{earlier.tag}s", -1)
+        if verdict != Verdict.PASS:
+            tag = "failure" if verdict in (Verdict.FAIL, Verdict.INCONCLUSIVE) else "error"
+            outcome = xml.SubElement(case, tag, message=verdict)
+            outcome.text = "\n".join(map(printable, record.reasons))
+            _count(suite, f"{tag}s", 1)
     write_atomically(path, xml.tostring(root, encoding="utf-8", xml_declaration=True))
 
 
-def _count(suite: xml.Element, key: str) -> None:
-    suite.set(key, str(int(suite.get(key, "0")) + 1))
+def _count(suite: xml.Element, key: str, change: int) -> None:
+    suite.set(key, str(int(suite.get(key, "0")) + change))
 
 
 def _add_properties(parent: xml.Element, values: dict[str, str]) -> None:

@@ -8,7 +8,6 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from bench.reports.charts import chart_svg
-from bench.reports.rows import column_widths
 from bench.reports.text import counted, duration, printable
 
 
@@ -28,7 +27,6 @@ def environment(package: str = "bench.reports") -> Environment:
     )
     pages.filters.update(
         chart_svg=chart_svg,
-        column_widths=column_widths,
         counted=counted,
         css_string=_css_string,
         duration=duration,
@@ -36,6 +34,11 @@ def environment(package: str = "bench.reports") -> Environment:
         unit=_unit,
     )
     return pages
+
+
+def macro(template: str, name: str) -> Any:
+    """A template's macro, to call from Python."""
+    return getattr(environment().get_template(template).module, name)
 
 
 def _visible(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Arranges a record's measurements, tables and charts for a page: by step, then by quantity."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import inf
 
@@ -8,7 +9,8 @@ from bench.record import Chart, Measurement, Record, Step, Table, Verdict
 from bench.reports.rounding import Rounded, limits_text, rounded, span
 
 _LOWER_AT, _UPPER_AT = 20.0, 80.0
-_CHARACTER, _LEAST_BUDGET = 0.8, 11.0  # In percent of a printed page's width.
+# In percent of a printed page's width.
+_DIGIT, _LETTER, _PADDING, _LEAST_BUDGET = 0.87, 0.77, 1.6, 12.0
 
 
 @dataclass(frozen=True)
@@ -82,23 +84,24 @@ def row(entry: Measurement) -> Row:
 
 
 def column_widths(rows: list[Row]) -> dict[str, float]:
-    """Percentages of the page. A column is widened for a long cell, at the budget's cost."""
-    numeric = [each for each in rows if each.entry.value is not None]
-    cells = {
-        "name": (22, 32, [each.entry.name for each in rows]),
-        "value": (9, 16, [each.shown.value for each in numeric]),
-        "interval": (11, 18, [each.shown.uncertainty for each in numeric]),
-        "unit": (7, 11, [each.entry.unit.replace("sqrt", "") for each in rows]),
-        "limits": (12, 16, [each.limits for each in rows]),
-    }
-    widths = {
-        column: min(max(least, 1.5 + _CHARACTER * max(map(len, texts), default=0)), most)
-        for column, (least, most, texts) in cells.items()
-    }
+    """Percentages of the page. Numbers get the room to stay whole; names and budgets may fold."""
+
+    def fit(texts: Iterable[str], least: float, most: float, each: float = _DIGIT) -> float:
+        return round(min(max(least, _PADDING + each * max(map(len, texts), default=0)), most), 1)
+
+    shown = [each.shown for each in rows if each.entry.value is not None]
     doubtful = any(each.entry.verdict == Verdict.INCONCLUSIVE for each in rows)
-    fixed = {"bar": 8.0, "verdict": 13.0 if doubtful else 7.5}
-    squeeze = min(1, (100 - _LEAST_BUDGET - sum(fixed.values())) / sum(widths.values()))
-    return {column: round(width * squeeze, 1) for column, width in widths.items()} | fixed
+    widths = {
+        "value": fit((each.value for each in shown), 7, 14),
+        # A lopsided interval may fold at its comma.
+        "interval": fit((part for each in shown for part in each.uncertainty.split(",")), 11.5, 15),
+        "unit": fit((each.entry.unit.replace("sqrt", "") for each in rows), 5, 9),
+        "limits": fit((each.limits for each in rows), 8, 13),
+        "bar": 8.0,
+        "verdict": 12.5 if doubtful else 7.0,
+    }
+    room = 100 - _LEAST_BUDGET - sum(widths.values())
+    return widths | {"name": fit((each.entry.name for each in rows), 18, min(room, 28), _LETTER)}
 
 
 def shares(entry: Measurement) -> list[tuple[str, float]]:

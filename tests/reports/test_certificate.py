@@ -46,6 +46,12 @@ def test_the_verdict_and_its_reasons_come_first():
     assert "Approved by" not in text
 
 
+def test_each_step_shows_the_value_with_the_least_margin():
+    # The fillers reach 0.073 of the 0.1 allowed.
+    assert "square. custom.filler.2 passed" in text_of(full_record(offset=0.02))
+    assert "square. custom.offset passed" in text_of(full_record(offset=-0.09))
+
+
 def test_it_names_simple_acceptance():
     record = full_record().model_copy(update={"decision_rule": "simple"})
     assert "Simple acceptance" in text_of(record)

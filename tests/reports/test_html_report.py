@@ -2,8 +2,11 @@ from xml.etree import ElementTree
 
 # Loaded before pytester, which unloads whatever a session imports.
 import bench.plugin.html_report  # noqa: F401
+from bench.reports.restate import restate_verdict
+from bench.verdict import conclude
 from tests.reports.pages import Page
 from tests.reports.plans import run_plan
+from tests.reports.records import full_record
 
 INTERRUPTED = """
 def test_stopped(check):
@@ -61,3 +64,23 @@ def test_the_machine_stays_out_of_the_reports(pytester, monkeypatch):
         assert str(pytester.path) not in content
         assert "private-build-server" not in content
         assert "hostname" not in content
+
+
+def test_a_verdict_that_changes_after_the_session_is_restated(pytester):
+    run_plan(pytester)
+    record = full_record()
+    conclude(record, faults=["the table did not park"])
+    for _ in range(2):
+        restate_verdict(pytester.path, record)
+    text = Page((pytester.path / "report.html").read_text("utf-8")).text
+    assert "ERROR" in text
+    assert "the table did not park" in text
+    assert "PASS" not in text
+    suite = junit(pytester)
+    assert (properties(suite)["verdict"], suite.get("errors")) == ("ERROR", "1")
+
+
+def test_a_report_cut_off_by_a_full_disk_is_removed(tmp_path):
+    (tmp_path / "junit.xml").write_text('<testsuites><testsuite failures="0"')
+    restate_verdict(tmp_path, full_record())
+    assert not list(tmp_path.iterdir())

@@ -18,6 +18,7 @@ A4_TEXT_WIDTH_PX = round((210 - 2 * 14) / 25.4 * 96)
 def certificate(browser, tmp_path_factory):
     record = full_record(MARKUP, offset=0.2, rows=ROWS, simulated=True, serial='<b>../1"')
     record.product = "imu"
+    record.measurements[0].value = -419430.3984
     wide = [f"gyro {index}" for index in range(25)]
     record.tables.append(Table(title="Wide", header=wide, rows=[["w" * 40, *wide[1:]]]))
     path = tmp_path_factory.mktemp("page") / "certificate.html"
@@ -42,6 +43,19 @@ def test_nothing_is_wider_than_the_paper_or_a_phone(certificate, media, width):
     certificate.emulate_media(media=media)
     certificate.set_viewport_size({"width": width, "height": 900})
     assert certificate.evaluate("document.querySelector('main').scrollWidth") <= width
+
+
+def test_no_number_is_folded_in_print(certificate):
+    certificate.emulate_media(media="print")
+    certificate.set_viewport_size({"width": A4_TEXT_WIDTH_PX, "height": 900})
+    lines = certificate.locator(".values td.number").evaluate_all(
+        """cells => cells.map(cell => {
+            const text = document.createRange();
+            text.selectNodeContents(cell);
+            return text.getClientRects().length;
+        })"""
+    )
+    assert set(lines) == {1}
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
