@@ -156,9 +156,10 @@ def _show(record: Record, as_json: bool, html: Path | None) -> None:
 
         print_measurements(record)
     if html is not None:
+        from bench.archive.atomic import write_atomically
         from bench.reports.certificate import render_certificate
 
-        html.write_text(render_certificate(record), encoding="utf-8")
+        write_atomically(html, render_certificate(record).encode())
         print(f"Page: {html}", file=sys.stderr)
 
 

@@ -28,12 +28,17 @@ class RestModel:
     g_variance: Array | None = None
     is_constant: bool = False
 
-    def g_estimates(self) -> list[Estimate]:
+    def g_estimates(self, earth_variance: float) -> list[Estimate]:
         """By rows; empty if the attitudes do not show it."""
         if self.g_sensitivity is None or self.g_variance is None:
             return []
         pairs = zip(self.g_sensitivity.ravel(), self.g_variance.ravel(), strict=True)
-        return [combine(value, {"scatter": (variance, self.dof)}) for value, variance in pairs]
+        return [
+            combine(
+                value, {"scatter": (variance, self.dof), "Earth rate": (earth_variance, np.inf)}
+            )
+            for value, variance in pairs
+        ]
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,11 @@ def find_rests(gyro: Array, accel: Array | None = None) -> list[slice]:
     level = np.median(means, axis=0)
     fastest = np.quantile(np.linalg.norm(gyro[:: 1 + len(gyro) // 50_000] - level, axis=1), 0.999)
     rates = np.linalg.norm(means - level, axis=1)
-    return [rest for rest, rate in zip(rests, rates, strict=True) if rate <= 0.02 * fastest]
+    rests = [rest for rest, rate in zip(rests, rates, strict=True) if rate <= 0.02 * fastest]
+    # A move begins and ends below the noise, and those tails belong in its integral.
+    usual = int(np.median([rest.stop - rest.start for rest in rests] or [0]))
+    margins = [min(rest.stop - rest.start, usual) // 8 for rest in rests]
+    return [slice(r.start + by, r.stop - by) for r, by in zip(rests, margins, strict=True)]
 
 
 def moves_between(rests: Sequence[slice]) -> list[Move]:
@@ -98,8 +107,8 @@ def fit_rests(gyro: Array, rests: Sequence[slice], force: Array | None = None) -
             return RestModel(terms[0], variances[0], dof, terms[1:].T, variances[1:].T)
     means = still_means(gyro, rests)
     if len(rests) < 4:
-        variances, dofs = zip(*(variance_of_mean(gyro[rest]) for rest in rests), strict=True)
-        return RestModel(means.mean(axis=0), sum(variances) / len(rests) ** 2, min(dofs))
+        noises, dofs = zip(*(variance_of_mean(gyro[rest]) for rest in rests), strict=True)
+        return RestModel(means.mean(axis=0), sum(noises) / len(rests) ** 2, min(dofs))
     return RestModel(means.mean(axis=0), means.var(axis=0, ddof=1) / len(rests), len(rests) - 1)
 
 

@@ -58,8 +58,8 @@ def fit_rotations(
     start, end = _unit(calibration.correct(before)), _unit(calibration.correct(after))
     tilts = _between(start, end)
     # A knock says nothing of the matrix, and its tiny miss would flatter the scatter.
-    used = np.flatnonzero(tilts > np.radians(5))
-    tilted = set(used.tolist())
+    used: list[int] = np.flatnonzero(tilts > np.radians(5)).tolist()
+    left_out = []
     steps = [increments(gyro, times, move, model, force) for move in moves]
     inverse = None
     while True:
@@ -79,7 +79,7 @@ def fit_rotations(
         sizes = np.linalg.norm(misses, axis=1)
         if sizes.max() < max(8 * np.median(sizes), 1e-3):
             break
-        used = np.delete(used, np.argmax(sizes))
+        left_out.append(moves[used.pop(int(np.argmax(sizes)))])
 
     dof = 2 * len(used) - 9
     scatter = np.sqrt(np.sum(misses**2) / dof)
@@ -93,7 +93,7 @@ def fit_rotations(
         raise Undetermined(_NO_SPAN)
 
     # The fit's parameters are E in (I + E)·M⁻¹, so dM = −M·E.
-    matrix = np.linalg.inv(inverse)
+    matrix = np.asarray(np.linalg.inv(inverse), dtype=float)
     gain = np.zeros((12, len(slopes)))
     gain[:9] = np.kron(matrix, np.eye(3)) @ np.linalg.pinv(slopes)
     errors = {
@@ -106,7 +106,7 @@ def fit_rotations(
     return RotationsFit(
         TriadSolution(matrix, model.bias, errors),
         [moves[i] for i in used],
-        [moves[i] for i in sorted(tilted - set(used.tolist()))],
+        left_out,
         tilts[used],
         _between(start[used], end[used] + misses),
         sizes,
@@ -193,4 +193,4 @@ def _calibration_slopes(
         return np.asarray((carried - _unit(moved.correct(after))).ravel())
 
     step = _STEP * np.abs(calibration.matrix).max()
-    return np.column_stack([misses(e) - misses(-e) for e in step * np.eye(12)]) / (2 * step)
+    return np.array([(misses(e) - misses(-e)) / (2 * step) for e in step * np.eye(12)]).T

@@ -53,16 +53,22 @@ class SixFit:
 
 def find_faces(values: Array) -> Faces:
     """Sort a log's plateaus onto the six faces. Raises `Undetermined` if one has none."""
-    complaint = Undetermined("the log has no steady plateaus")
+    if len(values) < _FEW_ROWS:
+        return _sorted(values, _jumps(values))
     # A spinning table shakes more than one at rest, which sets the noise floor.
-    tries = (find_still_periods(values, tolerance) for tolerance in (1e-3, 1e-2, 3e-2, 0.1))
-    for periods in [_jumps(values)] if len(values) < _FEW_ROWS else tries:
+    found, complaints = [], []
+    for tolerance in (1e-3, 1e-2, 3e-2, 0.1):
         try:
-            if periods:
-                return _sorted(values, periods)
+            found.append(_sorted(values, find_still_periods(values, tolerance)))
         except Undetermined as error:
-            complaint = error
-    raise complaint
+            complaints.append(error)
+    if not found:
+        raise complaints[0]
+    # The crests of a ripple are steady too, but they are brief, and their mean is too high.
+    briefest = [min(max(v.stop - v.start for v in face) for face in each.visits) for each in found]
+    return next(
+        each for each, rows in zip(found, briefest, strict=True) if rows > max(briefest) / 2
+    )
 
 
 def fit_six(values: Array, visits: Sequence[Sequence[slice]], magnitude: float) -> SixFit:
@@ -125,6 +131,8 @@ def _jumps(values: Array) -> list[slice]:
 
 
 def _sorted(values: Array, periods: Sequence[slice]) -> Faces:
+    if len(periods) < 6:
+        raise Undetermined(f"six plateaus are needed, and the log has {len(periods)}")
     means = still_means(values, periods)
     lengths = np.array([period.stop - period.start for period in periods])
     low, high = means.min(axis=0), means.max(axis=0)
@@ -160,7 +168,7 @@ def _sorted(values: Array, periods: Sequence[slice]) -> Faces:
     placed |= lengths < _BRIEF * min(lengths[face].max() for face in visits)
     return Faces(
         [[periods[i] for i in face] for face in visits],
-        [periods[i] for i in np.flatnonzero(~placed)],
+        [periods[i] for i in np.flatnonzero(~placed).tolist()],
     )
 
 

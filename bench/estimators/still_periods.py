@@ -17,6 +17,7 @@ _Spans = NDArray[np.int64]
 
 _WINDOW = 4  # blocks
 _QUIET = 3.0  # times the floor's variance
+_LEAP = 6.0  # Doubling a window at most quadruples the variance of smooth noise.
 _VON_NEUMANN = 0.5  # 2 for white noise, near 0 for a trend
 _MOST_BLOCKS = 500_000
 
@@ -29,10 +30,18 @@ def find_still_periods(values: Array, tolerance: float = 1e-3) -> list[slice]:
     values = values.reshape(len(values), -1)
     if len(values) < _WINDOW:
         return []
+    if (fresh := _fresh_rows(values)) is not None:
+        periods = find_still_periods(values[fresh[:-1]], tolerance)
+        return [slice(int(fresh[period.start]), int(fresh[period.stop])) for period in periods]
     allowance = max((tolerance * spread(values)) ** 2, _flicker(values))
-    found = []
+    found: list[tuple[float, int, _Spans, Array]] = []
+    threshold = np.inf
     for size, means, variances in _blocks(values):
-        spans = _still_spans(means, variances, allowance)
+        activity = _activity(means, variances)
+        before, threshold = threshold, max(_QUIET * _floor(activity), allowance)
+        if threshold > _LEAP * before and any(merit for merit, *_ in found):
+            break  # The window has outgrown the rests, and the floor is now that of motion.
+        spans = _still_spans(means, activity <= threshold, allowance)
         found.append((_merit(spans, means, size), size, spans, means))
     # Of the windows that see about as much, the longest is the most sensitive to slow motion.
     best = max(merit for merit, *_ in found)
@@ -86,6 +95,15 @@ def spread(values: Array) -> float:
     return float(np.quantile(np.linalg.norm(some - np.median(some, axis=0), axis=1), 0.9))
 
 
+def _fresh_rows(values: Array) -> NDArray[np.intp] | None:
+    """Where each new reading starts, and the end, if the logger outran the sensor."""
+    fresh = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]).any(axis=1), True])
+    if not 100 < len(fresh) < len(values) / 1.9:
+        return None
+    shortest, longest = np.quantile(np.diff(fresh), [0.1, 0.9])
+    return fresh if shortest >= 2 and longest <= 2 * shortest else None
+
+
 def _flicker(values: Array) -> float:
     """The variance of a last digit that toggles, which a coarse sensor shows in place of noise."""
     steps = np.abs(np.diff(values[:200_000], axis=0))
@@ -107,14 +125,18 @@ def _blocks(values: Array) -> Iterator[tuple[int, Array, Array]]:
         size, means = 2 * size, means[:last:2] + step / 2
 
 
-def _still_spans(means: Array, variances: Array, allowance: float) -> _Spans:
-    """The first block and the end of each still period."""
+def _activity(means: Array, variances: Array) -> Array:
+    """The variance in the window that starts at each block."""
     count = len(means) - _WINDOW + 1
     centres = sum(means[i : i + count] for i in range(_WINDOW)) / _WINDOW
     activity = np.zeros(count)
     for i in range(_WINDOW):
         activity += (variances[i : i + count] + _squares(means[i : i + count] - centres)) / _WINDOW
-    quiet = activity <= max(_QUIET * _floor(activity), allowance)
+    return activity
+
+
+def _still_spans(means: Array, quiet: NDArray[np.bool_], allowance: float) -> _Spans:
+    """The first block and the end of each still period."""
     spans = np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2)
     spans[:, 1] += _WINDOW - 1
     spans[1:, 0] = np.maximum(spans[1:, 0], spans[:-1, 1])
@@ -135,7 +157,7 @@ def _still_spans(means: Array, variances: Array, allowance: float) -> _Spans:
         return spans
     # A hand that hesitates is not at rest.
     lengths = spans[:, 1] - spans[:, 0]
-    return spans[lengths >= np.median(lengths) / 8]
+    return np.asarray(spans[lengths >= np.median(lengths) / 8])
 
 
 def _floor(activity: Array) -> float:
@@ -160,7 +182,7 @@ def _merit(spans: _Spans, means: Array, size: int) -> float:
 def _moved(means: Array, reach: float = 0.0) -> NDArray[np.bool_]:
     """Which means differ from the one before by more than about a degree."""
     reach = max(reach, float(np.ptp(means, axis=0).max()) / 2)
-    return np.r_[True, _squares(np.diff(means, axis=0)) > (0.02 * reach) ** 2]
+    return np.append(True, _squares(np.diff(means, axis=0)) > (0.02 * reach) ** 2)
 
 
 def _trimmed(means: Array, start: int, stop: int) -> tuple[int, int]:

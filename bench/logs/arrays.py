@@ -41,8 +41,8 @@ class ArraySource(Source):
 
 def open_records(path: Path, spec: re.Match[str]) -> ArraySource:
     """Back-to-back records such as `7xfloat64`: little-endian, unless `be` follows."""
-    order = ">" if (spec[3] or "").lower() == "be" else "<"
-    kind, width = np.dtype(spec[2].lower()).newbyteorder(order), int(spec[1])
+    is_big = (spec[3] or "").lower() == "be"
+    kind, width = np.dtype(spec[2].lower()).newbyteorder(">" if is_big else "<"), int(spec[1])
     count, rest = divmod(path.stat().st_size, width * kind.itemsize)
     if count == 0:
         raise InputError(f"{path}: the file is shorter than one record of {spec[0]}")

@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from math import nan
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _MISSING = re.compile(
     r"|[+-]?(nan(\(\w*\))?|inf(inity)?|∞|1[.,]#\w+)|n/?a|null|none|ovf|-+|\?|#[\w/]+[!?]?", re.I
 )
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
+    None: re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+"),
 }
 _TIME_OF_DAY = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
@@ -21,7 +22,7 @@ _SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
 def number(cell: str, mark: str | None) -> float | None:
     """The value, NaN if the cell says that it has none, or None if it is not a number.
 
-    `mark` is the decimal mark; None takes either, and no thousands separator.
+    `mark` is the decimal mark; None takes either.
     """
     cell = cell.strip()
     if mark != "," and _PLAIN.fullmatch(cell):
@@ -31,8 +32,8 @@ def number(cell: str, mark: str | None) -> float | None:
     cell = unicodedata.normalize("NFKC", cell).translate(_SPELLINGS)
     if cell.endswith("-") or (cell.startswith("(") and cell.endswith(")")):
         cell = "-" + cell[:-1].removeprefix("(")
-    if mark and _GROUPED[mark].fullmatch(cell):
-        cell = re.sub(rf"[^\d{mark}-]", "", cell)
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^\d{mark or ''}-]", "", cell)
     elif mark == "," and "." in cell:
         return None
     if mark != ".":

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.logs import sizes
 from bench.logs.source import Samples, Source
@@ -34,7 +35,8 @@ class FrameSource(Source):
             self._path, self._path.stat().st_size / self._frame_bytes * len(indices)
         )
         names = [self.headers[0][index] for index in indices]
-        blocks, counters, garbage = [], [], []
+        blocks, garbage = [], []
+        counters: list[NDArray[np.int64]] = []
         for frames in self._frames():
             absent = np.full(len(frames), np.nan)
             block = np.column_stack([frames.columns.get(name, absent) for name in names])
@@ -44,7 +46,7 @@ class FrameSource(Source):
                 counters.append(frames.counter)
         values, modulus = np.concatenate(blocks), self._wire.counter_modulus()
         if counters and modulus:
-            steps = np.diff(np.concatenate(counters)) % modulus
+            steps = np.mod(np.diff(np.concatenate(counters)), modulus)
         else:
             steps = 1 + np.ceil(np.concatenate(garbage)[1:] / self._frame_bytes).astype(np.int64)
         values[1:][steps == 0] = np.nan  # a repeated frame

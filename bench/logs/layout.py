@@ -15,7 +15,7 @@ BLANKS = " "
 """As a separator: any run of spaces and tabs."""
 
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)+|%|//|```)[#%/]*\s*")
-_REMARK = re.compile(r"\s+(#|//)\s.*")
+_REMARK = re.compile(r"\s(#|//)\s.*")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _SAMPLED_LINES = 150
 
@@ -167,18 +167,21 @@ def _first_data_line(lines: Sequence[str], separator: str, numeric: Sequence[boo
         readable = all(is_number(cell) or is_missing(cell) for cell in due)
         return len(due) == sum(numeric) and readable and any(map(is_number, due))
 
-    rows = ((i, split(line, separator)) for i, line in enumerate(lines) if not is_comment(line))
-    start = None
-    for i, cells in rows:
-        cells = [cell for cell in cells if cell]
-        # A damaged first row is data too, to be counted as left out and not taken for a header.
-        values = sum(
-            is_number(cell) or cell.lower().lstrip("+-") in ("nan", "inf") for cell in cells
-        )
-        if is_whole(split(lines[i], separator)):
+    def is_value(cell: str) -> bool:
+        return is_number(cell) or (is_missing(cell) and cell.strip("-") != "")
+
+    # A damaged first row is data too, to be counted as left out and not taken for a header.
+    start, has_header = None, False
+    for i, line in enumerate(lines):
+        cells = [] if is_comment(line) else split(line, separator)
+        if is_whole(cells):
             return i if start is None else start
-        if cells:
-            start = (i if start is None else start) if 2 * values > len(cells) else None
+        if cells := [cell for cell in cells if cell]:
+            lone = len(numeric) == 1 and has_header and re.search(r"\d[.,]\d+$", line)
+            if lone or 2 * sum(map(is_value, cells)) > len(cells):
+                start = i if start is None else start
+            else:
+                start, has_header = None, True
     return start or 0
 
 

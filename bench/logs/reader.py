@@ -148,6 +148,11 @@ def _take(
         return log
     unit = time_unit or clocks[clock] or (units[clock] if units[clock] in TIME_UNITS else "")
     stamps = values[:, -1] * TIME_UNITS.get(unit, 1.0)
+    known = np.abs(stamps) < _HUGE
+    if 0.9 < known.mean() < 1:  # A stamp that nobody asked for must not cost a sample.
+        from scipy.interpolate import make_interp_spline
+
+        stamps = make_interp_spline(log.rows[known], stamps[known], k=1)(log.rows)
     fault = _clock_fault(stamps, places, source.place)
     if time is not None and fault:
         raise InputError(f"{path}: the time column {time!r} {fault}")

@@ -23,7 +23,7 @@ Chunks = Callable[[], Generator[str, None, None]]
 
 _HEAD_LINES = 3000
 _TAIL_LINES = 30
-_BLOCK = 256
+_BLOCK = 32
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|std\w*|count):?",
     re.I,
@@ -102,7 +102,8 @@ class _Parser:
         kept = self._regular(text)
         kept[:start] = kept[tail:] = False
         self._in_bulk(text, lines, rows, kept)
-        for i in (np.flatnonzero(~kept[start:]) + start).tolist():
+        ended = len(lines) - (not lines[-1])  # Nothing follows the last line end.
+        for i in (np.flatnonzero(~kept[start:ended]) + start).tolist():
             row = self._by_hand(lines[i], first + i + 1, in_tail=i >= tail)
             if row is not None:
                 rows[i], kept[i] = row, True
@@ -122,7 +123,7 @@ class _Parser:
         assert samples.places is not None
         inside = [line for line in self.skipped if line < samples.places.max(initial=0)]
         notes = {
-            "hold no numbers, and were taken for remarks and not for lost samples": inside,
+            "hold no numbers, and were not counted as lost samples": inside,
             "look like a summary or a footer, and were left out": self.summaries,
         }
         return [
@@ -155,32 +156,34 @@ class _Parser:
         clock = (
             self.clock if self.clock is not None and not self.layout.numeric[self.clock] else None
         )
-        converters = None if clock is None else {clock: _stamp}
+        converters: dict[int | str, Callable[[str], float]] = (
+            {} if clock is None else {clock: _stamp}
+        )
 
-        def fill(where: NDArray[np.intp]) -> bool:
+        blocks = [np.flatnonzero(kept)]
+        while blocks:
+            block = blocks.pop()
             try:
-                rows[where] = np.loadtxt(
-                    [lines[i] for i in where.tolist()],
-                    delimiter=None if separator == BLANKS else separator,
-                    usecols=self.indices,
-                    converters=converters,
-                    comments=None,
-                    quotechar='"',
-                    ndmin=2,
-                ).reshape(len(where), len(self.indices))
+                if len(block):
+                    rows[block] = np.loadtxt(
+                        [lines[i] for i in block.tolist()],
+                        delimiter=None if separator == BLANKS else separator,
+                        usecols=self.indices,
+                        converters=converters,
+                        comments=None,
+                        quotechar='"',
+                        ndmin=2,
+                    ).reshape(len(block), len(self.indices))
             except ValueError:
-                return False
-            return True
-
-        regular = np.flatnonzero(kept)
-        if len(regular) and not fill(regular):
-            for block in np.array_split(regular, len(regular) // _BLOCK + 1):
-                kept[block] = fill(block)
+                if len(block) > _BLOCK:
+                    blocks += np.array_split(block, min(64, len(block) // _BLOCK + 1))
+                else:
+                    kept[block] = False
 
     def _by_hand(self, line: str, place: int, in_tail: bool) -> list[float] | None:
         """A sample's values, all NaN if its row is damaged; None if the line is no sample."""
         layout, width = self.layout, len(self.layout.numeric)
-        if not line.strip() or is_comment(line):
+        if is_comment(line) or (width > 1 and not line.strip(" ")):
             return None
         cells = split(line, layout.separator)
         has_numbers = any(map(is_number, cells))

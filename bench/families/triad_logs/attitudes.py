@@ -14,6 +14,7 @@ from bench.estimators.still_periods import (
     find_still_periods,
     group_attitudes,
     spread,
+    still_means,
 )
 from bench.estimators.triad_solution import TriadSolution, Undetermined, variance_of_mean
 from bench.families.triad_logs import charts
@@ -99,7 +100,7 @@ def _fit_unknown_attitudes(
     values: Array, magnitude: float, choice: Points | None
 ) -> tuple[Array, FreeFit, list[list[slice]]]:
     """The points, their fit, and the still periods behind them, if they are not single rows."""
-    periods = find_still_periods(values)
+    periods = _poses(values)
     groups = group_attitudes(values, periods)
     share = sum(period.stop - period.start for period in periods) / len(values)
     # Rows logged between poses hold the hand's acceleration, and would mislead the fit.
@@ -111,15 +112,24 @@ def _fit_unknown_attitudes(
             if is_posed or choice == Points.STILL:
                 raise Undetermined(f"{error}{_advice(values)}") from None
     keep = np.ones(len(values), dtype=bool)
-    # A long rest is one attitude, however many rows it has. But rows in no order, with nothing
-    # to set them off against, also pass for still.
-    if share > 0.25 and spread(values[periods[0]]) < 0.1 * np.ptp(values, axis=0).max():
+    if share > 0.25:  # A long rest is one attitude, however many rows it has.
         for period in periods:
             keep[period.start + _ROWS_FROM_A_REST : period.stop] = False
     try:
         return values[keep], fit_free(values[keep], magnitude), []
     except Undetermined as error:
         raise Undetermined(f"{error}{_advice(values)}") from None
+
+
+def _poses(values: Array) -> list[slice]:
+    """Still periods, without those that are steady only as rows in no order are."""
+    periods = find_still_periods(values)
+    moving = np.ones(len(values), dtype=bool)
+    for period in periods:
+        moving[period] = False
+    marks = np.vstack([still_means(values, periods), values[moving]])
+    reach = np.median(np.linalg.norm(marks - np.median(marks, axis=0), axis=1))
+    return [period for period in periods if spread(values[period]) < 0.3 * reach]
 
 
 def _fit_still(

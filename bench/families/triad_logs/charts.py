@@ -33,8 +33,8 @@ def modulus(points: Array, solution: TriadSolution, magnitude: float, what: str)
             x_label=what,
             y_label="modulus error (%)",
             series=[
-                Series(label="measured", x=numbers, y=measured),
                 Series(label="model", x=numbers, y=modelled, style="line"),
+                Series(label="measured", x=numbers, y=measured),
             ],
             caption="With the bias removed, against the mean of the three scale factors.",
         ),

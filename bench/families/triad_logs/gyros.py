@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.analysis import RAW, Analysis, split_columns
-from bench.estimators.estimate import Array, Estimate
+from bench.estimators.estimate import K95, Array, Estimate
 from bench.estimators.gyro_rests import (
     Move,
     RestModel,
@@ -20,12 +20,19 @@ from bench.estimators.gyro_rests import (
 )
 from bench.estimators.hand_rotations import fit_rotations
 from bench.estimators.known_turns import fit_turns
-from bench.estimators.triad_solution import TriadSolution, Undetermined
+from bench.estimators.still_periods import find_still_periods
+from bench.estimators.triad_solution import (
+    Scatter,
+    TriadSolution,
+    Undetermined,
+    parameter_covariance,
+)
 from bench.families.triad_logs import charts
 from bench.families.triad_logs.attitudes import calibrate_accelerometers
 from bench.families.triad_logs.results import check_solution
 from bench.logs import Log
-from bench.models.triad import AXES
+from bench.models.rig import EARTH_RATE
+from bench.models.triad import AXES, scale_factors
 from instruments.errors import InputError
 from instruments.units import STANDARD_GRAVITY, si_factor, si_unit
 
@@ -103,6 +110,9 @@ def rotations(analysis: Analysis, motion: Motion) -> None:
     log, check = motion.log, analysis.check
     assert motion.accel is not None
     calibration = calibrate_accelerometers(motion.accel)
+    if motion.is_bias_constant:
+        # As Tedaldi does: a bias that is off does the least harm in the shortest moves.
+        motion = replace(motion, rests=find_still_periods(motion.accel))
     model = motion.rest_model(calibration.correct(motion.accel))
     every = moves_between(motion.rests)
     moves = [move for move in every if not motion.has_gap(move)]
@@ -132,8 +142,12 @@ def rate_unit(analysis: Analysis) -> str:
 
 def _check_gyros(analysis: Analysis, solution: TriadSolution, model: RestModel, frame: str) -> None:
     unit, scaling = rate_unit(analysis), analysis.scaling
-    check_solution(analysis, solution.per_input(si_factor(unit)), frame, f"{RAW}/({unit})")
-    found = model.g_estimates()
+    # With the heading unknown, the Earth's rotation passes for bias or for g-sensitivity.
+    earth = (EARTH_RATE * scale_factors(solution.matrix) / K95) ** 2
+    errors = {**solution.errors, "Earth rate": Scatter(parameter_covariance(bias=earth))}
+    solution = replace(solution, errors=errors).per_input(si_factor(unit))
+    check_solution(analysis, solution, frame, f"{RAW}/({unit})")
+    found = model.g_estimates(float(earth.mean()))
     if not found:
         why = "needs --accel, rests on six or more faces, and no --constant-bias"
         found = [Estimate.unobservable(why)] * 9
