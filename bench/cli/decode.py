@@ -21,7 +21,9 @@ from instruments.wire.tally import Counts, Tally
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
-_BLOCK = 1 << 20
+BLOCK = 1 << 22
+_HEAD = 1 << 18  # enough to recognise a format's settings
+_CSV_ROWS = 10_000
 _DECLARED = ("binary", "text")
 
 
@@ -93,7 +95,7 @@ def _head(file: Path) -> bytes:
         if file.exists() and not file.is_file():
             raise InputError(f"{file}: is not a file; record the stream to one first")
         with file.open("rb") as stream:
-            return stream.read(_BLOCK)
+            return stream.read(_HEAD)
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
 
@@ -146,7 +148,7 @@ def _decoders() -> list[str]:
 
 def _batches(file: Path, decoder: Decoder) -> Iterator[Frames]:
     with file.open("rb") as stream:
-        while block := stream.read(_BLOCK):
+        while block := stream.read(BLOCK):
             yield decoder.feed(block)
     yield decoder.finish()
 
@@ -181,5 +183,7 @@ def _write_csv(out: Path, names: list[str], batches: Iterator[Frames]) -> None:
         csv.writer(stream, lineterminator="\n").writerow(header)
         for frames in batches:
             table = np.array([*map(frames.column, names), frames.valid]).T
-            rows = "".join(",".join(map(repr, row)) + "\n" for row in table.tolist())
-            stream.write(rows.replace(".0,", ",").replace(".0\n", "\n").replace("nan", ""))
+            for first in range(0, len(table), _CSV_ROWS):
+                rows = table[first : first + _CSV_ROWS].tolist()
+                text = "".join(",".join(map(repr, row)) + "\n" for row in rows)
+                stream.write(text.replace(".0,", ",").replace(".0\n", "\n").replace("nan", ""))

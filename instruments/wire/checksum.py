@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import anycrc
@@ -19,6 +19,7 @@ Rows = NDArray[np.uint8]
 
 _SUM_BITS = {"xor": 8, "xor8": 8, "sum8": 8, "sum16": 16, "sum32": 32, "fletcher8": 16}
 _CRC_KEYS = {"width", "poly", "init", "reflect", "xor_out"}
+_MANY_ROWS = 500  # from here on, a pass for each byte costs less than a call for each frame
 _Count = Annotated[int, Field(ge=0)]
 
 
@@ -96,12 +97,12 @@ class Checksum(Section):
 
     def of_rows(self, rows: Rows, order: ByteOrder = "big") -> NDArray[np.uint64]:
         """The check value of each row. `order` is that of the words in a sum."""
-        if padding := -rows.shape[1] % max(self.pad_to, self.word):
-            rows = np.concatenate([rows, np.zeros((len(rows), padding), np.uint8)], axis=1)
+        padding = -rows.shape[1] % max(self.pad_to, self.word)
+        if padding and not self.is_crc:
+            rows = np.pad(rows, ((0, 0), (0, padding)))
         if self.is_crc:
-            messages = np.ascontiguousarray(rows).view(f"V{rows.shape[1]}").ravel().tolist()
             crc = _crc(self.type, self.width, self.poly, self.init, self.reflect, self.xor_out)
-            value = np.fromiter(map(crc, messages), np.uint64, len(rows))
+            value = _crc_of_rows(crc, rows, bytes(padding))
         elif self.type.startswith("xor"):
             value = np.bitwise_xor.reduce(rows, axis=1).astype(np.uint64)
         elif self.type == "fletcher8":
@@ -142,3 +143,27 @@ def _crc(
         engine = anycrc.CRC(*_catalogue()[_squash(name)][:6])
     calculate: Callable[[bytes], int] = engine.calc
     return calculate
+
+
+def _crc_of_rows(crc: Callable[[bytes], int], rows: Rows, padding: bytes) -> NDArray[np.uint64]:
+    length = rows.shape[1]
+    if len(rows) < max(_MANY_ROWS, length):
+        messages = np.ascontiguousarray(rows).view(f"V{length}").ravel().tolist()
+        return np.array([crc(message + padding) for message in messages], np.uint64)
+    of_zeros, tables = _byte_tables(crc, length + len(padding))
+    value = np.full(len(rows), of_zeros, tables.dtype)
+    for table, column in zip(tables[:length], rows.T, strict=True):
+        value ^= table.take(column, mode="wrap")
+    return value.astype(np.uint64)
+
+
+@lru_cache(maxsize=32)
+def _byte_tables(crc: Callable[[bytes], int], length: int) -> tuple[int, NDArray[Any]]:
+    """The CRC of zeros, and what each value at each place adds to it: a CRC is linear over XOR."""
+    of_zeros = crc(bytes(length))
+    tables = np.zeros((length, 1), np.uint64)
+    for bit in range(8):
+        alone = ((1 << 8 * place + bit).to_bytes(length, "little") for place in range(length))
+        effects = np.array([crc(message) ^ of_zeros for message in alone], np.uint64)
+        tables = np.hstack([tables, tables ^ effects[:, None]])
+    return of_zeros, tables.astype(np.min_scalar_type(int(tables.max()) | of_zeros))

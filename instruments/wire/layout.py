@@ -72,9 +72,9 @@ class Slot:
 
     def read(self, rows: Rows) -> NDArray[np.float64]:
         with np.errstate(invalid="ignore", over="ignore"):  # any bit pattern can arrive
-            values = self.raw(rows).astype(np.float64, order="C")
-            if self.scale != 1:
-                values *= self.scale
+            values: NDArray[np.float64] = np.multiply(
+                self.raw(rows), self.scale, dtype=np.float64, order="C"
+            )
         return values + self.offset if self.offset else values
 
     def put(self, rows: Rows, raw: Any) -> None:

@@ -18,7 +18,7 @@ from instruments.wire.layout import Columns, Layout, Offsets, rows_at
 Buffer = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 
-_BLOCK = 1 << 19  # bytes scanned at a time, so that the work stays in cache
+_BLOCK = 1 << 22  # bytes scanned at a time, which bounds the working memory
 
 
 class Candidates(NamedTuple):

@@ -14,7 +14,7 @@ from pydantic import model_validator
 
 from instruments.schema import Positive
 from instruments.wire.checksum import Checksum
-from instruments.wire.counter import SampleCounter, usual_step
+from instruments.wire.counter import ENDLESS, SampleCounter, usual_step
 from instruments.wire.format import Decoder, WireFormat
 from instruments.wire.layout import Layout, Offsets, Seal, Slot, Status, triad
 from instruments.wire.scanner import Buffer, Candidates, Scanner, check, combine
@@ -40,7 +40,7 @@ _OTHER_SIZES = {0xB1: 20, 0xB3: 20, 0xB5: 20, 0xB7: 20, 0xBC: 26, 0xBD: 26}
 _OTHER_SIZES |= {0xD1: 40, 0xD2: 40, 0xBE: 21, 0xBF: 21}
 _CR = 0x0D
 _CRLF = Layout(2, {0: _CR, 1: 0x0A})
-_STARTS_MESSAGE = np.isin(np.arange(256), [*_CONTENT, *_OTHER_SIZES, _CR])
+_LONGEST = 63
 _UNITS = {
     "gyro": "deg/s", "accel": "g", "incl": "g", "delta_angle": "deg", "angle": "deg",
     "delta_velocity": "m/s", "velocity": "m/s", "incl_delta_velocity": "m/s",
@@ -184,6 +184,15 @@ def _layout(wire: Stim300, identifier: int) -> Layout:
     return Layout(at + 7, {0: identifier}, slots, statuses, counter, _seal(at + 7))
 
 
+@cache
+def _sizes() -> Offsets:
+    """The length of the message that each byte would start; endless if it starts none."""
+    wire, sizes = Stim300(sample_rate=_INTERNAL_RATE), np.full(256, ENDLESS)
+    for identifier in (*_CONTENT, *_OTHER_SIZES, _CR):
+        sizes[identifier] = _layout(wire, identifier).size
+    return sizes
+
+
 class _Stim300Decoder(Scanner):
     def __init__(self, wire: Stim300) -> None:
         super().__init__(wire.units(), None if wire.external_trigger else wire._counter())
@@ -197,8 +206,8 @@ class _Stim300Decoder(Scanner):
         """One byte in seven could be an identifier. So look first for the datagram seen last,
         and for the others only in the gaps that it leaves."""
         usual = check(buffer, (buffer == self._usual.constants[0]).nonzero()[0], self._usual)
-        starts = _uncovered(usual.start[usual.intact], usual.end[usual.intact], len(buffer))
-        starts = starts[_STARTS_MESSAGE[buffer[starts]]]
+        starts, room = _gaps(usual.start[usual.intact], usual.end[usual.intact], len(buffer))
+        starts = starts[_sizes()[buffer[starts]] <= room]
         identifiers = buffer[starts]
         groups, most = [usual], np.count_nonzero(usual.intact)
         for identifier in set(identifiers.tobytes()) - {self._usual.constants[0]}:
@@ -209,10 +218,12 @@ class _Stim300Decoder(Scanner):
         return combine(*groups)
 
 
-def _uncovered(starts: Offsets, ends: Offsets, size: int) -> Offsets:
-    """Every offset below `size` that lies in none of the spans."""
-    first = np.concatenate(([0], ends))
-    lengths = np.concatenate((starts, [size])) - first
-    first, lengths = first[lengths > 0], lengths[lengths > 0]
-    offsets: Offsets = (first + lengths - lengths.cumsum()).repeat(lengths)
-    return offsets + np.arange(len(offsets))
+def _gaps(starts: Offsets, ends: Offsets, size: int) -> tuple[Offsets, Offsets]:
+    """Every offset below `size` that lies in none of the spans, and the room up to the next."""
+    first, stop = np.concatenate(([0], ends)), np.concatenate((starts, [size]))
+    first, stop = first[stop > first], stop[stop > first]
+    lengths = stop - first
+    offsets = (stop - lengths.cumsum()).repeat(lengths)
+    offsets += np.arange(len(offsets))
+    stop[stop == size] += _LONGEST  # what starts in the last gap may be unfinished
+    return offsets, stop.repeat(lengths) - offsets

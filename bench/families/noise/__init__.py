@@ -1,0 +1,1 @@
+"""Noise at rest: the Allan deviation and its coefficients."""
