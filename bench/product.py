@@ -13,7 +13,7 @@ from bench.families import family_modules
 from bench.limits import Limit, expand_braces
 from bench.record import DecisionRule
 from bench.tomlfile import Document, Tables, merge, unknown_key
-from bench.workspace import locate
+from bench.workspace import is_shipped, locate
 from instruments.schema import Positive, Section
 from instruments.units import si_unit, units_like
 from instruments.wire import parse_wire
@@ -103,12 +103,19 @@ class Product:
     def has_triad(self, sensor: str) -> bool:
         return all(f"{sensor}.{axis}" in self.wire.units() for axis in "xyz")
 
+    def require_field(self, name: str, unit: str) -> None:
+        """Raise ValueError unless the unit sends that column, in a unit of the same kind."""
+        if si_unit(self.wire.units().get(name, "")) != unit:
+            raise ValueError(f"[wire] needs a field {name}, in {' or '.join(units_like(unit))}")
+
     def accepts_serial(self, serial: str) -> bool:
         pattern = self.header.serial_pattern
         return not pattern or re.fullmatch(pattern, serial) is not None
 
     def plan_files(self) -> list[Path]:
-        return [locate(plan, "testplans", self.plan_home, ".py") for plan in self.header.plans]
+        # A shipped product that a workspace extends gets that workspace's edited plans.
+        near = self.path if is_shipped(self.plan_home) else self.plan_home
+        return [locate(plan, "testplans", near, ".py") for plan in self.header.plans]
 
 
 def _document(name: str | Path) -> Document:

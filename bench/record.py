@@ -126,6 +126,7 @@ class Curve(Entry):
     adev: list[float]
     low: list[float] = []
     high: list[float] = []
+    unit: str = ""
 
 
 class Fault(Entry):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -107,9 +108,12 @@ class Document:
 
     def error(self, key: Sequence[str | int], cause: str) -> InputError:
         """Name the file that set `key`, the key, and the cause."""
-        path = next((path for path, layer in reversed(self.layers) if _has(layer, key)), self.path)
+        # An array is replaced whole, so whichever file set it is to blame for all its items.
+        names = list(takewhile(lambda part: isinstance(part, str), key))
+        path = next((path for path, layer in self.layers[::-1] if _has(layer, names)), self.path)
         place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
-        return InputError(f"{path}: {place[1:]}: {cause}" if key else f"{path}: {cause}")
+        via = "" if path == self.path else f" (as extended by {self.path})"
+        return InputError(f"{path}: {place[1:]}: {cause}{via}" if key else f"{path}: {cause}")
 
     @contextmanager
     def checking(self, *key: str | int, model: type[BaseModel] | None = None) -> Iterator[None]:

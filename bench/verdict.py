@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from bench.record import Measurement, Record, Verdict
+from bench.reports.rounding import rounded
 
 
 def conclude(
@@ -51,11 +52,13 @@ def describe(entry: Measurement) -> str:
             f"its limit is {' to '.join(f'{end:g}' for end in ends)}{unit}"
         )
     nearest = min(ends, key=lambda end: abs(end - value))
-    stated = f"{entry.name} = {value:.6g} ± {entry.uncertainty:.2g}{unit}"
+    shown = rounded(entry)
+    stated = f"{entry.name} = {shown.value} {shown.uncertainty}{unit}"
     if entry.verdict != Verdict.FAIL:
         return f"{stated} straddles its limit of {nearest:g}{unit}"
     side = "above" if value > nearest else "below"
-    return f"{stated} is {abs(value - nearest):.3g}{unit} {side} its limit of {nearest:g}{unit}"
+    excess = float(f"{abs(value - nearest):.3g}")
+    return f"{stated} is {excess:g}{unit} {side} its limit of {nearest:g}{unit}"
 
 
 def _unmeasured(entries: Sequence[Measurement]) -> list[str]:

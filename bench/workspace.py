@@ -14,10 +14,14 @@ def shipped_root() -> Path:
     return package / "_workspace" if (package / "_workspace").is_dir() else package.parent
 
 
+def is_shipped(path: Path) -> bool:
+    return path.resolve().is_relative_to(shipped_root() / "fixtures")
+
+
 def _roots(near: Path | None) -> list[Path]:
     """The workspace around `near`, the one around the current folder, and the shipped one."""
     roots = []
-    for start in [*([near.resolve().parent] if near else []), Path.cwd()]:
+    for start in [*([near.resolve().parent] if near and not is_shipped(near) else []), Path.cwd()]:
         around = (folder for folder in (start, *start.parents) if _is_workspace(folder))
         roots.append(next(around, start))
     return [*roots, shipped_root()]

@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from bench import __version__
+from bench.archive.provenance import inherited_gaps, replay_notes
 from bench.archive.records import read_record
 from bench.capture import layout
 from bench.capture.reader import Capture
@@ -57,7 +58,9 @@ def replay_run(
         software_version=__version__,
         plan_hash=plan_hash(product, plans),
     )
-    if product_file is None and record.plan_hash != original.plan_hash:
+    if product_file is not None:
+        record.warnings += replay_notes(original, stored_product(source, original.product), product)
+    elif record.plan_hash != original.plan_hash:
         record.warnings.append("The plans have changed since the original run.")
     shutil.copytree(source / layout.FOLDER, folder / layout.FOLDER, copy_function=shutil.copyfile)
     store_inputs(folder, product, station, plans)
@@ -65,7 +68,9 @@ def replay_run(
     unit.aborted = endings[-1]["aborted"] if endings else "the original run was killed"
     unit.faults += endings[-1]["faults"] if endings else []
     unit.save_unfinished()
-    run_pytest(unit, lambda: None)
+    # Gaps forbid a PASS and let a FAIL stand. They are added last, since the session sets its own.
+    carried = [] if unit.aborted or unit.faults else inherited_gaps(original)
+    run_pytest(unit, lambda: unit.gaps.extend(carried))
     unit.file()
     return Outcome(record, folder)
 

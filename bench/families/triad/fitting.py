@@ -15,7 +15,6 @@ from bench.families.triad.settings import RateSettings, TumbleSettings
 from bench.models.triad import AXES
 from bench.rig.rig import Rig
 from instruments.errors import BenchError
-from instruments.units import si_unit
 
 
 def fit_triad(rig: Rig, sensor: str) -> TriadFit:
@@ -87,10 +86,6 @@ def _observation(segment: Segment, columns: Sequence[str]) -> Observation:
 
 
 def _in_unit(rig: Rig, columns: Sequence[str], unit: str) -> Sequence[str]:
-    units = rig.product.wire.units()
     for column in columns:
-        if si_unit(units.get(column, "")) != unit:
-            raise BenchError(
-                f"the product's wire format needs a field {column}, in a kind of {unit}"
-            )
+        rig.product.require_field(column, unit)
     return columns

@@ -1,5 +1,6 @@
 """The `[tumble]` and `[rates]` tables of a product file. Degrees and seconds."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,6 +48,10 @@ class TumbleSettings(Repeated):
     """Poses that the fit does not use. Each is the table's angle, then the tilt."""
 
     def check(self, product: Product) -> None:
+        for sensor, unit in {"accel": "m/s^2", "mag": "T", "gyro": "rad/s"}.items():
+            if any(re.match(rf"{sensor}\.\w+\.[xyz]+$", name) for name in product.limits):
+                for axis in "xyz":
+                    product.require_field(f"{sensor}.{axis}", unit)
         if self.dwell * product.wire.sample_rate < 8:
             raise ValueError("dwell: too short to hold 8 samples at the unit's sample_rate")
 

@@ -1,0 +1,103 @@
+"""`pytest --product`, and the plugin's silence in everybody else's runs."""
+
+import json
+
+import pytest
+
+from bench.reports import charts
+from bench.runs import live_run
+from bench.workspace import write_workspace
+from tests.core.files import with_plan
+
+STEPS = """
+def test_a(check): check('custom.a', GOOD)
+@pytest.mark.parametrize('n', [1, 2])
+def test_b(n): pass
+"""
+
+
+@pytest.fixture
+def run_pytest(pytester, monkeypatch):
+    monkeypatch.setattr(live_run, "file_run", lambda folder, url: None)
+    monkeypatch.setattr(charts, "_drawn", lambda chart: "")
+    # pytester forgets modules that were first imported inside it, and C extensions resent that.
+    monkeypatch.setattr("_pytest.pytester.SysModulesSnapshot.restore", lambda self: None)
+    return lambda *args: pytester.runpytest_inprocess("--import-mode=importlib", *args)
+
+
+def records(pytester):
+    return [json.loads(p.read_text()) for p in pytester.path.glob("reports/*/record.json")]
+
+
+def test_a_workspace_runs_only_the_products_plans(pytester, run_pytest):
+    write_workspace(pytester.path)
+    result = run_pytest(
+        "testplans", "--product", "triaxial", "--serial", "A1", "--sim-unit", "bias"
+    )
+    assert result.ret == 1
+    result.assert_outcomes(passed=6, failed=1)
+    result.stdout.fnmatch_lines(["*accel.bias.z*above its limit of 5 mg*", "Certificate: *"])
+    (folder,) = pytester.path.glob("reports/*A1*")
+    expected = {"certificate.html", "record.json", "report.html", "junit.xml", "capture"}
+    assert expected <= {path.name for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [
+        (["{plan}"], 0),
+        (["{plan}", "-k", "test_a"], 3),
+        (["{plan}::test_a", "{plan}::test_b[1]"], 3),
+        (["{plan}", "--deselect", "{plan}::test_b[2]"], 3),
+        (["--ignore", "{plan}"], 3),
+        (["{plan}", "--setup-only"], 3),
+        (["no_such_plan.py"], 3),
+    ],
+)
+def test_only_the_whole_plan_passes(pytester, run_pytest, arguments, code):
+    folder = pytester.path.name
+    product = with_plan(pytester.path / folder, STEPS)
+    arguments = [argument.format(plan=f"{folder}/test_own.py") for argument in arguments]
+    assert run_pytest(*arguments, f"--product={product}", "--serial=A1").ret == code
+    assert [record["verdict"] for record in records(pytester)] == ["ERROR" if code else "PASS"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [[], ["--serial=A", "--seed=x"], ["--serial=A", "--station=none"], ["--serial=A", "-n2"]],
+)
+def test_bad_arguments_exit_with_2(pytester, arguments):
+    assert pytest.main(["--product=triaxial", *arguments]) == 2
+    assert not records(pytester)
+
+
+def test_listing_the_steps_starts_no_run(pytester, run_pytest):
+    write_workspace(pytester.path)
+    result = run_pytest("testplans/test_clock.py", "--product=triaxial", "--collect-only", "-q")
+    result.stdout.fnmatch_lines(["*test_sample_clock"])
+    assert not records(pytester)
+
+
+def test_a_plan_without_a_product_is_refused(pytester, run_pytest):
+    write_workspace(pytester.path)
+    assert run_pytest("testplans/test_clock.py").ret == 2
+
+
+def test_another_project_keeps_its_own_options_and_imports_nothing_of_ours(pytester):
+    pytester.makeconftest(
+        """
+        def pytest_addoption(parser):
+            for name in ("--product", "--serial", "--seed", "--out"):
+                parser.addoption(name)
+        """
+    )
+    pytester.makepyfile(
+        """
+        import sys
+        def test_it(request):
+            assert request.config.getoption("--product") == "soap"
+            assert {m for m in sys.modules if m.startswith(("bench.", "instruments"))} == {"bench.plugin"}
+        """
+    )
+    pytester.runpytest_subprocess("--product", "soap", "--seed", "1").assert_outcomes(passed=1)
+    assert not (pytester.path / "reports").exists()
