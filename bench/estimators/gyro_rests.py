@@ -108,7 +108,7 @@ def fit_rests(gyro: Array, rests: Sequence[slice], force: Array | None = None) -
     means = still_means(gyro, rests)
     if len(rests) < 4:
         noises, dofs = zip(*(variance_of_mean(gyro[rest]) for rest in rests), strict=True)
-        return RestModel(means.mean(axis=0), sum(noises) / len(rests) ** 2, min(dofs))
+        return RestModel(means.mean(axis=0), np.mean(noises, axis=0) / len(rests), min(dofs))
     return RestModel(means.mean(axis=0), means.var(axis=0, ddof=1) / len(rests), len(rests) - 1)
 
 

@@ -49,6 +49,11 @@ class FrameSource(Source):
             steps = np.mod(np.diff(np.concatenate(counters)), modulus)
         else:
             steps = 1 + np.ceil(np.concatenate(garbage)[1:] / self._frame_bytes).astype(np.int64)
+        if len(steps) > 10 and np.mean(steps == 1) < 0.5:
+            raise InputError(
+                f"{self._path}: most frames do not follow one another at "
+                f"{self._wire.sample_rate:g} Hz; check the sample rate"
+            )
         values[1:][steps == 0] = np.nan  # a repeated frame
         lost = int((steps - 1).clip(0).sum())
         warnings = [f"{self._path}: {lost} frames were lost or corrupt"] if lost else []

@@ -149,6 +149,7 @@ def lose(rows):
 
 
 TURNS = synthetic.ferraris_moves(np.random.default_rng(0), 0)
+FLIPS = np.vstack([TURNS[:4], [[0, 0, 90], [0, 0, 90], [0, 90, 0]]])
 ROTATIONS = 100 * directions(np.random.default_rng(0), 20)
 
 
@@ -164,6 +165,7 @@ def test_a_dropped_row_does_not_shorten_a_turn(triad, gyro_log):
         (TURNS, lose(slice(860, 875)), "turns", "missing from the turn about x"),
         (TURNS, lambda raw: np.c_[raw[:, :3].clip(-6000, 6000), raw[:, 3:]], "turns", "clips"),
         (TURNS[:-1], lambda raw: raw, "turns", "largest turn about z"),
+        (FLIPS, lambda raw: raw, "turns", "no turn of 360°"),
         (TURNS, lambda raw: raw, "rotations", "too few"),
         (ROTATIONS, lambda raw: np.c_[raw[::-1, :3], raw[:, 3:]], "rotations", "miss the"),
     ],
@@ -172,6 +174,24 @@ def test_moves_that_cannot_tell_get_no_number(cli, gyro_log, moves, spoil, metho
     code, _, err = cli("analyze", "triad", *gyro_log(moves, spoil)[1], "--method", method)
     assert code == 2
     assert cause in err
+
+
+def test_turns_at_a_steady_rate_on_a_table(triad, tmp_path):
+    random = np.random.default_rng(9)
+    gyro, spin = Unit.random(random, 16.4, 32768), np.r_[np.zeros(200), np.full(1000, 36.0)]
+    rates = np.vstack([*(np.outer(spin, face) for face in SIX_FACES), np.zeros((200, 3))])
+    path = write_csv(tmp_path / "log.csv", gyro.read(rates, random, 0.05))
+    options = ("--method", "turns", "--turn", 720, "--angle-error", 0, "--sample-rate", 50)
+    assert_finds(triad(path, *options), gyro)
+
+
+def test_one_gyro_against_the_earth_in_the_south(triad, tmp_path):
+    noise = np.random.default_rng(10).normal(0, 1e-4, 500)
+    up = write_csv(tmp_path / "up.csv", 0.01 - 2 * 15.041067 / 7200 + noise, "rate")
+    down = write_csv(tmp_path / "down.csv", 0.01 + 2 * 15.041067 / 7200 + noise, "rate")
+    record = triad(up, "--method", "updown", "--down", down, "--latitude", -30, "--axis", "z")
+    assert record["scale.z"]["value"] == pytest.approx(2, rel=1e-6)
+    assert record["scale.x"]["value"] is None
 
 
 def test_gyros_need_not_share_the_accelerometers_axes(triad, gyro_log):

@@ -166,7 +166,7 @@ def up_and_down(up: Log, down: Log, index: int) -> Chart:
             ),
         ]
     return Chart(
-        title=f"The {AXES[index]} axis, up and down",
+        title="Up and down",
         x_label="sixteenth of the log",
         y_label="mean (raw)",
         series=series,

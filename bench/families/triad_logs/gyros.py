@@ -89,6 +89,11 @@ def turns(analysis: Analysis, motion: Motion, angle_deg: float, error_deg: float
         log.values, log.times(), motion.rests, model, force, radians(angle_deg), radians(error_deg)
     )
     for turn in fit.turns:
+        if force is not None and angle_deg % 360 == 0 and _tilts(force, turn.move):
+            raise Undetermined(
+                f"the largest move about {AXES[turn.axis]} ends in another attitude than it "
+                f"began in, so it is no turn of {angle_deg:g}°"
+            )
         if motion.has_gap(turn.move):
             raise Undetermined(f"samples are missing from the turn about {AXES[turn.axis]}")
         if _clips(log.values[turn.move.rows, turn.axis], log.values[turn.move.before, turn.axis]):
@@ -107,16 +112,16 @@ def turns(analysis: Analysis, motion: Motion, angle_deg: float, error_deg: float
 
 
 def rotations(analysis: Analysis, motion: Motion) -> None:
-    log, check = motion.log, analysis.check
-    assert motion.accel is not None
-    calibration = calibrate_accelerometers(motion.accel)
+    log, accel, check = motion.log, motion.accel, analysis.check
+    assert accel is not None
+    calibration = calibrate_accelerometers(accel)
     if motion.is_bias_constant:
         # As Tedaldi does: a bias that is off does the least harm in the shortest moves.
-        motion = replace(motion, rests=find_still_periods(motion.accel))
-    model = motion.rest_model(calibration.correct(motion.accel))
+        motion = replace(motion, rests=find_still_periods(accel))
+    model = motion.rest_model(calibration.correct(accel))
     every = moves_between(motion.rests)
     moves = [move for move in every if not motion.has_gap(move)]
-    fit = fit_rotations(log.values, motion.accel, log.times(), moves, model, calibration)
+    fit = fit_rotations(log.values, accel, log.times(), moves, model, calibration)
     if count := len(every) - len(moves) + len(fit.left_out):
         analysis.warn(
             f"{log.source}: {count} of {len(every)} moves were left out: samples are missing "
@@ -179,6 +184,14 @@ def _joined(gyros: Log, accels: Log) -> tuple[Log, Array]:
     return replace(gyros, values=gyros.values[first], rows=rows, stamps=stamps), accels.values[
         second
     ]
+
+
+def _tilts(force: Array, move: Move) -> bool:
+    """The move itself must show it too: a log joined from parts may cut to another face."""
+    turning = force[move.rows]
+    thirds = [np.median(part, axis=0) for part in np.array_split(turning, 3)]
+    ends = force[move.before].mean(axis=0) - force[move.after].mean(axis=0)
+    return bool(np.linalg.norm(ends) > 0.1 and np.linalg.norm(thirds[0] - thirds[2]) > 0.1)
 
 
 def _clips(turning: Array, resting: Array) -> bool:

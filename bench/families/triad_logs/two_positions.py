@@ -37,11 +37,12 @@ def up_down(
     latitude: float | None,
     tilt_deg: float,
 ) -> None:
-    up, check = analysis.read(3), analysis.check
+    up, check = analysis.read(), analysis.check
     down = analysis.read_other(down_path, analysis.reading.columns)
-    if len(down.columns) != 3:
-        raise InputError(f"{down_path}: give --columns; this log has {len(down.columns)}")
+    if len(up.columns) not in (1, 3) or len(down.columns) != len(up.columns):
+        raise InputError(f"{up.source}: give --columns with one column or three, for both logs")
     index = AXES.index(axis or "x")
+    column = min(index, len(up.columns) - 1)
     vertical, horizontal, raw_scale = magnitude or 0.0, 0.0, PER_MAGNITUDE
     if latitude is not None:
         if abs(latitude) < 1:
@@ -50,10 +51,10 @@ def up_down(
         earth, raw_scale = EARTH_RATE / si_factor(unit), f"{RAW}/({unit})"
         vertical, horizontal = earth * sin(radians(latitude)), earth * cos(radians(latitude))
         check.sensor = check.sensor or "gyro"
-    _require_pair(up, down, index, abs(horizontal / vertical))
+    _require_pair(up, down, column, abs(horizontal / vertical))
     fit = fit_up_down(
-        up.values[:, index],
-        down.values[:, index],
+        up.values[:, column],
+        down.values[:, column],
         vertical,
         horizontal=horizontal,
         tilt=radians(tilt_deg),
@@ -72,7 +73,7 @@ def up_down(
         "Two positions cannot tell the scale factor from a bias that changes between the logs"
         f"{'' if latitude is None else ', or from g-sensitivity'}."
     )
-    check.chart(charts.up_and_down(up, down, index))
+    check.chart(charts.up_and_down(up, down, column))
 
 
 def _require_pair(up: Log, down: Log, index: int, sideways: float) -> None:
@@ -90,6 +91,6 @@ def _require_pair(up: Log, down: Log, index: int, sideways: float) -> None:
         )
     if not change[index] > 5 * np.sqrt(noise):
         raise Undetermined(
-            f"{AXES[index]} differs between the logs by no more than it scatters; "
+            f"column {up.names[index]} differs between the logs by no more than it scatters; "
             "the unit was not still, or cannot resolve the input in this time"
         )
