@@ -1,11 +1,12 @@
 """Each sensor of a redundant IMU against the design geometry, and how well they agree."""
 
 
-def test_axes_follow_the_design(sensor_fits, check):
+def test_axes_follow_the_design(sensor_fits, check, explain_axes):
     """Each sensor points where the design says, whatever the mounting."""
     for name, fit in sensor_fits.items():
         for number, angle in enumerate(fit.axis_errors, 1):
             check(f"{name}.axis_error.{number}", angle)
+    explain_axes()
 
 
 def test_sets_are_aligned(sensor_fits, gyros_from_accelerometers, check):

@@ -21,6 +21,7 @@ SETTLED_SAMPLES = 16
 REFERENCE_FALSE_ALARM = 1e-9
 _REFERENCE_WINDOW = 4
 _FROZEN_SAMPLES = 12
+_HOPELESS = 1e12
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,12 @@ def judge_output(
     sigma = np.sqrt((trace.readings - trace.healthy)[trace.before].var(axis=0).mean())
     noise = max(rms_error(trace.readings @ others.T, others), sigma * noise_gain(axes, [sensor]))
     allowed = max(float(np.hypot(noise, shift)), 1e-300)
-    ratio = rms_error(fused, everyone) / allowed
+    # An output of NaN or infinity is the worst there is, and must not drop out as unmeasured.
+    ratio = float(np.fmin(rms_error(fused, everyone) / allowed, _HOPELESS))
     if_kept = rms_error(trace.readings @ everyone.T, everyone) / allowed
     return replace(
         response,
-        excluded=ratio < np.sqrt(if_kept) if if_kept > 3 else None,
+        excluded=bool(ratio < np.sqrt(if_kept)) if if_kept > 3 else None,
         output_error=Estimate.from_budget(ratio, {"sampling": ratio * K95 / np.sqrt(2 * count)}),
     )
 
@@ -99,8 +101,8 @@ def reference_masks(trace: Trace, axes: Array, sigma: float, history: bool) -> M
 def worst(estimates: Sequence[Estimate], why_none: str) -> Estimate:
     """The largest of several values. Each end of its interval is the largest of theirs."""
     spans = [span for estimate in estimates if (span := estimate.span)]
-    if not spans:
-        return Estimate.unobservable(why_none)
+    if not spans or len(spans) < len(estimates):
+        return Estimate.unobservable("a reading was not a number" if estimates else why_none)
     top = max(estimates, key=lambda estimate: estimate.value or 0.0)
     low, high = (float(end) for end in np.max(spans, axis=0))
     if (low, high) == top.span or top.value is None:

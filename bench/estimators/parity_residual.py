@@ -25,3 +25,10 @@ def mean_parity_residual(readings: Array, test: ParityTest, sigma: float) -> Est
     length = float(np.linalg.norm(readings.mean(axis=0) @ test.projector))
     reach = sigma * np.sqrt(chdtri(test.dof, 0.05) / len(readings))
     return Estimate.from_budget(length, {"noise": reach})
+
+
+def largest_parity_residual(statistic: Array, test: ParityTest, window: int) -> Estimate:
+    """From χ² of each moving mean. The interval allows for the largest of that many noises."""
+    length = float(np.sqrt(statistic.max() / window))
+    reach = float(np.sqrt(chdtri(test.dof, 0.05 / len(statistic)) / window))
+    return Estimate.from_budget(length, {"noise": reach})

@@ -29,9 +29,8 @@ class SkewedFit:
     @property
     def axis_errors(self) -> list[Estimate]:
         """The angle between each sensor's axis and its design."""
-        length = partial(np.linalg.norm, axis=-1)
         return [
-            replace(self.channels.worst(partial(self._lean, sensor), length), unit="rad")
+            replace(self.channels.worst(partial(self._lean, sensor), _length), unit="rad")
             for sensor in range(len(self.design))
         ]
 
@@ -54,6 +53,20 @@ class SkewedFit:
     def axes(self) -> Array:
         """The measured directions, with the mounting taken out."""
         return self._in_design_frame(self.channels.model)
+
+    def odd_one_out(self) -> tuple[int, float] | None:
+        """The sensor that leans, and by what angle, if the others agree well without it.
+
+        Aligning on all the axes spreads one sensor's error over the rest.
+        """
+        axes, found = _axes(self.channels.model), []
+        for sensor in range(len(axes)):
+            others = np.arange(len(axes)) != sensor
+            aligned = axes @ best_rotation(self.design[others], axes[others])
+            angles = np.arccos((aligned * self.design).sum(axis=1).clip(-1, 1))
+            found.append((float(angles[others].max()), sensor, float(angles[sensor])))
+        rest, sensor, angle = min(found)
+        return (sensor, angle) if angle > 3 * rest else None
 
     def _in_design_frame(self, model: ChannelModel) -> Array:
         return _axes(model) @ best_rotation(self.design, _axes(model))
@@ -78,6 +91,10 @@ def _difference(first: Estimate, second: Estimate) -> Estimate:
         for source in {**first.budget, **second.budget}
     }
     return Estimate.from_budget(first.value - second.value, budget, first.unit)
+
+
+def _length(vectors: Array) -> Array:
+    return np.asarray(np.linalg.norm(vectors, axis=-1))
 
 
 def _axes(model: ChannelModel) -> Array:

@@ -16,7 +16,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import null_space, orth
 from scipy.special import chdtrc, chdtri, chndtr, chndtrinc
 
 from bench.estimators.estimate import Array
@@ -83,7 +82,7 @@ class ParityTest:
     def with_magnitude(cls, axes: Array, vector: Array) -> Self:
         """Only the length of `vector` is known, as at rest. Holds for faults small beside it."""
         require_redundant(axes)
-        return cls._beside(axes @ null_space(np.atleast_2d(vector)))
+        return cls._beside(axes @ np.linalg.svd(np.atleast_2d(vector)).Vh[1:].T)
 
     @classmethod
     def with_history(cls, count: int, earlier_windows: float = 1.0) -> Self:
@@ -92,7 +91,7 @@ class ParityTest:
 
     @classmethod
     def _beside(cls, explained: Array) -> Self:
-        basis = orth(explained)
+        basis = np.linalg.qr(explained).Q
         return cls(np.eye(len(explained)) - basis @ basis.T)
 
     @property

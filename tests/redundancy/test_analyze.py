@@ -143,3 +143,11 @@ def test_bad_input_gets_one_clear_message(analyze, options, axes, cause):
     code, message = analyze(*make_log(4, 200), *options, axes=axes)
     assert code == 2
     assert cause in message
+
+
+def test_a_products_limit_on_the_residual_fails_a_faulty_log(analyze):
+    readings, motion = make_log(4)
+    options = ("--product", "redundant-imu", "--unit", "deg/s", "--partial")
+    assert analyze(readings, motion, *options)[0]["verdict"] == "PASS"
+    readings[ONSET:, 0] += 0.4
+    assert analyze(readings, motion, *options)[0] == 1

@@ -117,6 +117,7 @@ def test_the_output_is_held_against_the_motion_not_against_the_units_own_word():
     assert not kept.excluded
     # 0.75 of the step reaches the output, against a noise gain of √4.5.
     assert kept.output_error.value == pytest.approx(15 / np.sqrt(4.5), rel=0.15)
+    assert judged(np.where(np.arange(200)[:, None] > 150, np.nan, sound)).output_error.span[0] > 10
     held = np.where(np.arange(200)[:, None] > 31, sound[31], sound)
     assert judged(held).output_error.value > 10
 

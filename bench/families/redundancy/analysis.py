@@ -11,7 +11,7 @@ from bench.analysis import RAW, Analysis, split_columns
 from bench.estimators.estimate import Array
 from bench.estimators.fault_aids import narrow_by_history, narrow_by_magnitude
 from bench.estimators.fault_search import Episode, find_faults, moving_mean
-from bench.estimators.parity_residual import typical_parity_noise
+from bench.estimators.parity_residual import largest_parity_residual, typical_parity_noise
 from bench.families.redundancy.charts import parity_chart
 from bench.families.redundancy.tables import capability_table
 from bench.logs import read_log
@@ -60,7 +60,8 @@ def redundancy(
     if len(times) < window:
         raise InputError(f"{log.source}: {len(times)} rows are fewer than --window {window}")
     sigmas = _sigmas(sigma, count)
-    readings = (log.values[:, :count] / sigmas).clip(-_LARGEST, _LARGEST)
+    zero = analysis.scaling.zero if analysis.scaling else 0.0
+    readings = ((log.values[:, :count] - zero) / sigmas).clip(-_LARGEST, _LARGEST)
     design = _read_axes(analysis, axes, readings, sigmas)
     test, truth = ParityTest.unaided(design), None
     if reference:
@@ -85,13 +86,19 @@ def redundancy(
             )
         )
 
-    check, residuals = analysis.check, readings if truth is None else readings - truth
+    residuals = readings if truth is None else readings - truth
     noise = typical_parity_noise(residuals, test)
-    check("parity.noise", noise.scaled(float(np.sqrt(np.mean(sigmas**2))), RAW))
-    check.table(capability_table(test, names, sigmas, RAW, window, per_window, rate))
     statistic = test.statistic(moving_mean(residuals, window)) * window
+    peak = largest_parity_residual(statistic, test, window)
+    factor, unit = float(np.sqrt(np.mean(sigmas**2))), RAW
+    if analysis.scaling:
+        factor, unit = factor / analysis.scaling.counts, analysis.scaling.unit
+    check = analysis.check
+    check("parity.noise", noise.scaled(factor, unit))
+    check("parity.residual", peak.scaled(factor, unit))
+    check.table(capability_table(test, names, sigmas, RAW, window, per_window, rate))
     check.chart(parity_chart(times[window - 1 :], statistic, test.threshold(per_window)))
-    _explain(analysis, episodes, test, names, noise.value or 0.0)
+    _explain(analysis, episodes, test, names, noise.value)
 
 
 def _check_options(reference: str | None, magnitude: float | None, false_alarm: float) -> None:
@@ -148,7 +155,11 @@ def _read_axes(analysis: Analysis, path: Path, readings: Array, sigmas: Array) -
 
 
 def _explain(
-    analysis: Analysis, episodes: list[Episode], test: ParityTest, names: list[str], noise: float
+    analysis: Analysis,
+    episodes: list[Episode],
+    test: ParityTest,
+    names: list[str],
+    noise: float | None,
 ) -> None:
     check = analysis.check
     if not episodes:
@@ -163,7 +174,7 @@ def _explain(
             "No single sensor explains an alarm: several failed together, the sensors are not "
             "calibrated, or --axes or --sigma is wrong."
         )
-    if not 2 / 3 < noise < 1.5:
+    if noise is not None and not 2 / 3 < noise < 1.5:
         effect = "alarms may be false" if noise > 1 else "small faults may be missed"
         analysis.warn(f"the log's noise is {noise:.3g} times --sigma, so {effect}")
     if blind := [name for k, name in enumerate(names) if k not in test.visible]:

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from functools import partial
+from math import degrees
 
 from pydantic import JsonValue
 
 from bench.capture.segment import Segment
+from bench.checks import Checks
 from bench.estimators.estimate import Estimate
 from bench.estimators.skewed_axes import SkewedFit
 from bench.families.redundancy.settings import RedundancySettings
 from bench.families.triad.fitting import fit_accelerometers, fit_gyros
 from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
 from bench.families.triad.settings import RateSettings, TumbleSettings
+from bench.record import Verdict
 from bench.rig.rig import Rig
 
 
@@ -44,6 +47,19 @@ def correction(fit: SkewedFit) -> dict[str, JsonValue]:
         "scale": [scale.value for scale in fit.channels.scales],
         "bias": fit.channels.model.bias.tolist(),
     }
+
+
+def explain_axes(check: Checks, fits: Mapping[str, SkewedFit]) -> None:
+    """Where axes failed, name the one sensor that accounts for it."""
+    failed = [name for name, entry in check.measurements.items() if entry.verdict == Verdict.FAIL]
+    for name, fit in fits.items():
+        if any(key.startswith(f"{name}.axis_error.") for key in failed) and (
+            odd := fit.odd_one_out()
+        ):
+            check.finding(
+                f"One sensor explains the axis errors: with the set aligned on the others, "
+                f"{name}.{odd[0] + 1} leans {degrees(odd[1]):.2g}° from its design axis."
+            )
 
 
 def _open(name: str, rig: Rig) -> Mapping[str, Estimate]:

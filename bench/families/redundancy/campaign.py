@@ -122,8 +122,8 @@ class Campaign:
             )
         elif kinds := sorted({o.order.kind for o, r in self._open if len(r.suspects) > 1}):
             found.append(
-                f"Faults of kind {', '.join(kinds)} are detected but not isolated, as the product "
-                "allows. The output stays wrong while such an alarm stands."
+                f"As the product allows, {' and '.join(kinds)} faults are detected but not "
+                "isolated. The output stays wrong while such an alarm stands."
             )
         if spoiled := sum(1 for o in self.outcomes if o.injection and not o.response):
             found.append(f"Trials not judged, as an alarm stood when the fault went in: {spoiled}.")

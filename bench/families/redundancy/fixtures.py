@@ -1,5 +1,8 @@
 """The fixtures of the redundant-IMU plans."""
 
+from collections.abc import Callable
+from functools import partial
+
 import pytest
 
 from bench.capture.segment import Segment
@@ -41,6 +44,12 @@ def sensor_fits(
         if coefficients := calibration.correction(fit):
             check.correction(f"{name}.sensors", coefficients)
     return fits
+
+
+@pytest.fixture(scope="session")
+def explain_axes(check: Checks, sensor_fits: dict[str, SkewedFit]) -> Callable[[], None]:
+    """`explain_axes()` says which sensor is behind the axis errors that have failed."""
+    return partial(calibration.explain_axes, check, sensor_fits)
 
 
 @pytest.fixture(scope="session")

@@ -5,10 +5,9 @@ does not depend on how the samples are batched.
 """
 
 from itertools import combinations
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from instruments.virtual.sensors import Array
@@ -24,13 +23,14 @@ Variant = Literal[
     "triad-table",
 ]
 Flags = NDArray[np.bool_]
+Counts = NDArray[np.int64]
 
 _WINDOW = 16
 _FROZEN = 8
 _MEMORY = 2 * _WINDOW
 _TOLERANCE = 15.0
 """Mean square parity that is allowed beyond the noise's own, in variances."""
-_TIGHT_TOLERANCE = 0.7
+_TIGHT_TOLERANCE = 1.0
 _CALIBRATION = 1e-3
 """The share of the signal that healthy sensors may disagree by."""
 _JUMP = 8.0
@@ -45,6 +45,8 @@ class Firmware:
         # One for each excluded sensor; the last uses them all.
         self._solvers = np.array([np.linalg.pinv(axes * kept[:, None]) for kept in subsets])
         self._parity = np.linalg.svd(axes)[0][:, 3:].T
+        lengths = np.linalg.norm(self._parity, axis=0)
+        self._signatures = (self._parity / np.maximum(lengths, 1e-6)).T
         self._confirmation = _SLOW_CONFIRMATION_S * sample_rate if variant == "too-slow" else 0
         self._recent: Array | None = None
         self._clock = 0
@@ -61,6 +63,8 @@ class Firmware:
         ticks = self._clock + np.arange(len(readings))
         self._clock += len(readings)
         suspects = self._suspects(history, ticks)
+        if suspects is None:
+            return apply(self._solvers[-1], readings), np.zeros(len(readings))
         named = (suspects.sum(axis=1) == 1) & (self._variant != "no-exclusion")
         excluded = np.where(named, suspects.argmax(axis=1), self._count)
         fused = (self._solvers[excluded] * readings[:, None, :]).sum(axis=2)
@@ -71,52 +75,48 @@ class Firmware:
         dither = self._noise * (np.arange(_MEMORY) % 2)
         return apply(self._axes, apply(self._solvers[-1], first[None]) + dither[:, None])
 
-    def _suspects(self, history: Array, ticks: NDArray[np.int64]) -> Flags:
+    def _suspects(self, history: Array, ticks: Counts) -> Flags | None:
+        """For each new sample and each sensor; None if there is no alarm at all."""
         new = len(ticks)
-        exceeded, able = self._parity_check(history)
-        steps = np.diff(history, axis=0)
-        frozen = np.asarray(~_windows(steps != 0, _FROZEN)[-new:].any(axis=-1))
-        alarm = _windows(exceeded, _WINDOW)[-new:].any(axis=-1) | frozen.any(axis=1)
+        parity = apply(self._parity, history)
+        power = np.square(parity).sum(axis=1)
+        signal = np.square(apply(self._solvers[-1], history[_WINDOW - 1 :])).sum(axis=1)
+        allowed = (len(self._parity) + _TOLERANCE) * self._noise**2 + _CALIBRATION**2 * signal
+        tight = (len(self._parity) + _TIGHT_TOLERANCE) * self._noise**2
+        trip = tight if self._variant == "false-alarms" else allowed
+        exceeded = _running(power, _WINDOW) > _WINDOW * trip
+        steps = history[1:] - history[:-1]
+        frozen = ~_running(steps != 0, _FROZEN)[-new:]
+        alarm = _running(exceeded, _WINDOW)[-new:] | frozen.any(axis=1)
         last_calm = np.maximum.accumulate(np.where(alarm, self._last_calm, ticks))
         self._last_calm = int(last_calm[-1])
+        jumped_at, jumper = self._latest_jump(steps[-new:], ticks)
+        if self._variant == "never-detects" or not alarm.any():
+            return None
 
-        suspects = able[-new:] | ~able[-new:].any(axis=1, keepdims=True)
+        # A sensor is suspected if the others agree without it. Of four, that is true of each.
+        rest = power[:, None] - np.square(apply(self._signatures, parity))
+        suspects = _running(rest, _WINDOW)[-new:] <= _WINDOW * allowed[-new:, None]
+        suspects |= ~suspects.any(axis=1, keepdims=True)
         if self._count == 4:
-            jumper = self._jumper(steps[-new:], ticks, last_calm)
-            suspects = np.where(jumper.any(axis=1, keepdims=True), jumper, suspects)
+            fresh = jumped_at > last_calm - _WINDOW
+            suspects = np.where(fresh[:, None], jumper[:, None] == np.arange(4), suspects)
         suspects = np.where(frozen.any(axis=1, keepdims=True), frozen, suspects)
 
         if self._variant == "wrong-sensor":
             suspects = np.roll(suspects, 1, axis=1)
         elif self._variant == "triad-table":
-            suspects = self._look_up(_windows(history, _WINDOW)[-new:].mean(axis=-1))
-        raised = (ticks - last_calm > self._confirmation) & (self._variant != "never-detects")
-        return np.asarray(suspects & raised[:, None])
+            suspects = self._look_up(_running(history, _WINDOW)[-new:])
+        return np.asarray(suspects & (ticks - last_calm > self._confirmation)[:, None])
 
-    def _parity_check(self, history: Array) -> tuple[Flags, Flags]:
-        """Whether the sensors disagree, and for each sensor whether the others agree without it."""
-        parity = apply(self._parity, history)
-        power = np.square(parity).sum(axis=1, keepdims=True)
-        weight = np.maximum(np.square(self._parity).sum(axis=0), 1e-12)
-        rest = power - np.square(apply(self._parity.T, parity)) / weight
-        means = _windows(np.hstack([power, rest]), _WINDOW).mean(axis=-1)
-        signal = np.square(apply(self._solvers[-1], history[_WINDOW - 1 :])).sum(axis=1)
-        allowed = (len(self._parity) + _TOLERANCE) * self._noise**2 + _CALIBRATION**2 * signal
-        trip = allowed
-        if self._variant == "false-alarms":
-            trip = allowed - (_TOLERANCE - _TIGHT_TOLERANCE) * self._noise**2
-        return means[:, 0] > trip, means[:, 1:] <= allowed[:, None]
-
-    def _jumper(self, steps: Array, ticks: NDArray[np.int64], calm: NDArray[np.int64]) -> Flags:
-        """The sensor that last jumped alone, if it did so as this alarm rose or since."""
+    def _latest_jump(self, steps: Array, ticks: Counts) -> tuple[Counts, Counts]:
+        """At each sample: when a sensor last jumped alone, and which."""
         jumped = np.abs(steps) > _JUMP * self._noise
         alone = jumped.sum(axis=1) == 1
         codes = np.where(alone, ticks * self._count + jumped.argmax(axis=1), self._last_jump)
         latest = np.maximum.accumulate(codes)
         self._last_jump = int(latest[-1])
-        when, sensor = np.divmod(latest, self._count)
-        fresh = when > calm - _WINDOW
-        return np.asarray(fresh[:, None] & (sensor[:, None] == np.arange(self._count)))
+        return latest // self._count, latest % self._count
 
     def _look_up(self, means: Array) -> Flags:
         """Name the first sensor whose tabled pattern of triad differences matches the signs."""
@@ -126,5 +126,8 @@ class Firmware:
         return np.asarray(matches.argmax(axis=1)[:, None] == np.arange(self._count))
 
 
-def _windows(values: NDArray[np.generic], length: int) -> NDArray[np.float64]:
-    return np.ascontiguousarray(sliding_window_view(values, length, axis=0), dtype=float)
+def _running(values: NDArray[Any], length: int) -> NDArray[Any]:
+    """Sums of `length` successive rows, a power of two; for flags, whether any is set."""
+    for bit in range(length.bit_length() - 1):
+        values = values[1 << bit :] + values[: -(1 << bit)]
+    return values
