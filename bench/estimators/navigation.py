@@ -24,7 +24,9 @@ from bench.models.trajectory import UP, Site, Trajectory, running_sum, turning_o
 PARTS = {"velocity": (slice(0, 3), "m/s"), "attitude": (slice(3, 6), "rad")}
 DRIFT = "bias drift"
 
-_MOST_UNSEEN = 0.1
+_BLOCK = 1000  # samples, since each has some hundreds of deviations
+_MOST_UNSEEN = 0.75
+"""Up to this share of the variance, a fit's very wide prior only widens the interval."""
 _NEGLIGIBLE = 1e-3
 
 
@@ -41,6 +43,8 @@ class ManoeuvreErrors:
     """With its second-order remainder, which a low-grade unit's errors make count."""
     reduced: Array
     """By the manoeuvre's reduced model."""
+    static_effects: Array
+    """(6, k) the change in the predicted outcome with each of the fits' deviations."""
     run_budget: Mapping[str, Array]
     """(6, 6) covariances of the measured outcome, by source."""
     mounting_budget: Mapping[str, Array]
@@ -78,11 +82,18 @@ def analyse_manoeuvre(
         solution = align_and_navigate(truth.site, run.period, samples, run.still, truth.attitude[0])
         return solution.errors_from(truth.since(run.still))
 
-    moved = [
-        _true_motion(run, output, body, replace(rig, lever_arm=rig.lever_arm + shift))
-        for shift in np.eye(3) * rig.lever_arm_accuracy / K95
-    ]
-    by_arm = [ErrorModel(each, run.still).respond(body.errors(each.output)) for each in moved]
+    # The gyros' fit takes the base as level. Any other pull would count as one that it never saw.
+    declared = _true_motion(run, output, body, rig, find_level=False).output
+    blocks = [slice(first, first + _BLOCK) for first in range(0, len(output), _BLOCK)]
+    static_effects = np.sum(
+        [model.respond(body.deviations(declared[b]), b) for b in blocks], axis=0
+    )
+    by_arm = np.zeros((6, 3))
+    for index, shift in enumerate(np.eye(3) * rig.lever_arm_accuracy / K95):
+        if run.name != "level" and shift.any():
+            moved = _true_motion(run, output, body, replace(rig, lever_arm=rig.lever_arm + shift))
+            by_arm[:, index] = ErrorModel(moved, run.still).respond(body.errors(moved.output))
+            by_arm[:, index] -= model.respond(errors)
     false_inputs = model.respond(_false_inputs(run, truth, rig))
     white = model.weights @ (body.from_output * noise / np.sqrt(run.period))
     # Each step of a bias's walk is felt by all later samples; all steps before the run, by all.
@@ -98,30 +109,34 @@ def analyse_manoeuvre(
         reduced=reduced_errors(
             truth, run.still, body.terms(body.errors), MANOEUVRES[run.name].terms
         ),
+        static_effects=static_effects,
         run_budget={
             "noise": _covariance(white).sum(axis=0),
             "station": _covariance(false_inputs) + _angle_doubt(run, truth, body, rig),
         },
         mounting_budget=body.budget(_turn_effect(truth, body.axis_deviations), "mounting"),
         prediction_budget={
-            **body.budget(model.respond(body.deviations(truth.output))),
+            **body.budget(static_effects),
             DRIFT: drift,
-            "lever arm": _covariance((np.array(by_arm) - model.respond(errors)).T),
+            "lever arm": _covariance(by_arm),
         },
     )
 
 
-def _true_motion(run: Recording, output: Array, body: BodyFrame, rig: RigGeometry) -> Trajectory:
+def _true_motion(
+    run: Recording, output: Array, body: BodyFrame, rig: RigGeometry, find_level: bool = True
+) -> Trajectory:
     """The read-back gives the two ends. The gyros give only the timing between them."""
     site = Site(rig.latitude, float(np.linalg.norm(rig.gravity.vector)))
     north = np.cos(rig.heading) * X + np.sin(rig.heading) * Y
     from_base = np.array([north, Z, np.cross(north, Z)])
     start = from_base @ rig.attitude(run.table[0], run.tilt[0]) @ body.from_case.T
 
-    # The base may be out of level; the calibrated accelerometers know by how much.
-    resting = turning_on_the_spot(site, run.period, start, UP, np.zeros(2)).output
     at_rest = output[: run.still].mean(axis=0)
-    level = shortest_rotation(start @ (at_rest - body.errors(resting)[0])[3:], UP)
+    if find_level:
+        # The base may be out of level; the calibrated accelerometers know by how much.
+        resting = turning_on_the_spot(site, run.period, start, UP, np.zeros(2)).output
+        start = shortest_rotation(start @ (at_rest - body.errors(resting)[0])[3:], UP) @ start
 
     axis, angle = _turn(run, body, rig)
     moving = slice(run.still, len(output) - run.settled)
@@ -129,7 +144,7 @@ def _true_motion(run: Recording, output: Array, body: BodyFrame, rig: RigGeometr
     steps[moving] = (output[moving] - at_rest)[:, :3] @ axis * run.period if angle else 0
     steps[moving] += (angle - steps.sum()) / max(len(steps[moving]), 1)
     arm = body.from_case @ rig.mounting.T @ rig.lever_arm
-    return turning_on_the_spot(site, run.period, level @ start, axis, running_sum(steps), arm)
+    return turning_on_the_spot(site, run.period, start, axis, running_sum(steps), arm)
 
 
 def _turn(run: Recording, body: BodyFrame, rig: RigGeometry) -> tuple[Array, float]:
@@ -203,7 +218,7 @@ def from_variances(
     """No number is given where it would rest on what the static tests could not observe."""
     total = sum(variances.values())
     if variances.get(UNOBSERVED, 0.0) > _MOST_UNSEEN * total:
-        return Estimate.unobservable("it needs more than this station's static tests show", unit)
+        return Estimate.unobservable("this station's static tests leave it open", unit)
     budget = {
         source: factor * variance**0.5
         for source, variance in variances.items()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bench.estimators.channel_fit import UNOBSERVED, ChannelFit
 from bench.estimators.estimate import Array
 from bench.models.manoeuvres import MISALIGNMENT_PATTERNS
-from bench.models.trajectory import UP, NavigationError
+from bench.models.trajectory import NavigationError
 
 TABLE_TO_BODY = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 """The table's x, z and −y are the models' X forward, Y up and Z right."""
@@ -143,7 +143,8 @@ class BodyFrame:
 
     def terms(self, errors: Callable[[Array], Array]) -> Array:
         """The twelve terms in `self.errors` or `self.deviations`. Drifts are those when level."""
-        level, weightless = errors(np.array([[0, 0, 0, *self.gravity * UP], [0] * 6]))
+        up = self.from_case @ self.mounting[2]
+        level, weightless = errors(np.array([[0, 0, 0, *self.gravity * up], [0] * 6]))
         gyro_gain = _slopes(errors, self.gravity)[:3, :3]
         angles = np.tensordot(MISALIGNMENT_PATTERNS, gyro_gain, axes=2)
         return np.concatenate([level[:3], weightless[3:], angles])

@@ -54,7 +54,7 @@ def cross_check(runs: Sequence[ManoeuvreErrors], body: BodyFrame) -> dict[str, T
     reasons = _unobservable(runs)
     free = [index for index, name in enumerate(TERMS) if name not in reasons]
     design = np.vstack([sensitivity(run.model)[:, free] for run in runs])
-    static = np.vstack([run.model.respond(body.deviations(run.model.truth.output)) for run in runs])
+    static = np.vstack([run.static_effects for run in runs])
     shared = {
         source: block_diag(*(run.residual_budget[source] for run in runs))
         for source in runs[0].residual_budget

@@ -92,9 +92,9 @@ class ErrorModel:
         aligning = (reach[0] @ tilt - navigating.sum(axis=0) @ removal) / max(self.still, 1)
         return np.concatenate([np.broadcast_to(aligning, (self.still, 6, 6)), navigating])
 
-    def respond(self, sensor_errors: Array) -> Array:
-        """The `outcome` of `propagate(sensor_errors)`, without the states on the way."""
-        return np.tensordot(self.weights, sensor_errors, axes=([0, 2], [0, 1]))
+    def respond(self, sensor_errors: Array, samples: slice = slice(None)) -> Array:
+        """The `outcome` that errors in those samples cause, without the states on the way."""
+        return np.tensordot(self.weights[samples], sensor_errors, axes=([0, 2], [0, 1]))
 
     @cached_property
     def _steps(self) -> tuple[Array, Array]:

@@ -23,11 +23,11 @@ _AXES_NOTE = "X is forward, Y up and Z right: the table's x, z and −y."
 
 
 def show_prediction(check: Checks, results: Results) -> None:
-    if not results.runs:
-        return
     for run in results.runs.values():
-        check.chart(velocity_chart(run))
-    check.table(model_table(results))
+        if run.unexplained("velocity").span:
+            check.chart(velocity_chart(run))
+    if (table := model_table(results)).rows:
+        check.table(table)
     for finding in unexplained_findings(results):
         check.finding(finding)
 
@@ -64,7 +64,9 @@ def model_table(results: Results) -> Table:
     rows = []
     for run in results.runs.values():
         for part, unit in ("velocity", "m/s"), ("attitude", "deg"):
-            doubt = run.unexplained(part).uncertainty or 0.0
+            doubt = run.unexplained(part).uncertainty
+            if doubt is None or run.error(part).value is None:
+                continue
             digits = _decimals(doubt / si_factor(unit))
             cells = [
                 ", ".join(
@@ -128,7 +130,7 @@ def unexplained_findings(results: Results) -> list[str]:
     if not names:
         return []
     if "level" in names:
-        cause = "It shows at rest too, so a bias has probably moved since they ran."
+        cause = "It shows at rest too, so look for a bias that jumps or wanders quickly."
     elif not odd["attitude"]:
         cause = (
             "The attitude is as predicted, so look for an error of the accelerometers in motion, "

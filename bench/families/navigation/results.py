@@ -65,12 +65,13 @@ def evaluate(rig: Rig, segments: Sequence[Segment], gyro: ChannelFit, accel: Cha
     by_name = {segment.label: segment for segment in segments}
     rest = by_name[BIAS_REST]
     body = BodyFrame(calibrate(rig, rest, gyro, accel), geometry.mounting, gravity)
+    clock_accuracy = rig.station.config.site.clock_accuracy
     results, recordings = Results(), []
     for name in settings.manoeuvres:
         try:
             if name not in by_name:
                 raise NavigationError(why_not_flown(settings, name))
-            recordings.append(_recording(rig, by_name[name], rest.end))
+            recordings.append(cut_to_length(by_name[name], settings, rest.end, clock_accuracy))
         except NavigationError as error:
             results.missing[name] = str(error)
     for run in recordings:
@@ -84,9 +85,10 @@ def evaluate(rig: Rig, segments: Sequence[Segment], gyro: ChannelFit, accel: Cha
     return results
 
 
-def _recording(rig: Rig, segment: Segment, calibrated: float) -> Recording:
+def cut_to_length(
+    segment: Segment, settings: NavigationSettings, calibrated: float, clock_accuracy: float
+) -> Recording:
     """Cut the segment to the product's alignment and duration, which its limits are set for."""
-    settings = rig.product.section(NavigationSettings)
     samples, period, readback = segment.samples, segment.period, segment.readback
     still = int(np.searchsorted(samples.time, segment.start + settings.alignment))
     stop = still + round(settings.duration / period)
@@ -108,5 +110,5 @@ def _recording(rig: Rig, segment: Segment, calibrated: float) -> Recording:
         (readback.table[0], readback.table[-1]),
         (readback.tilt[0], readback.tilt[-1]),
         max(segment.start - calibrated, 0.0),
-        float(np.hypot(segment.period_accuracy, rig.station.config.site.clock_accuracy)),
+        float(np.hypot(segment.period_accuracy, clock_accuracy)),
     )

@@ -17,6 +17,7 @@ Name = Literal["level", "pitch", "roll", "yaw"]
 Angle = Annotated[float, Field(ge=10, le=360)]
 
 _LEAST_SAMPLE_RATE = 20.0
+_MOST_SAMPLES = 150_000  # the error model holds some 4 kB for each
 
 
 class NavigationSettings(ProductSection):
@@ -36,6 +37,9 @@ class NavigationSettings(ProductSection):
                 raise ValueError(f"a navigator needs the wire fields {sensor}.x, .y and .z")
         if product.wire.sample_rate < _LEAST_SAMPLE_RATE:
             raise ValueError(f"a navigator needs at least {_LEAST_SAMPLE_RATE:g} samples a second")
+        if (self.alignment + self.duration) * product.wire.sample_rate > _MOST_SAMPLES:
+            longest = _MOST_SAMPLES / product.wire.sample_rate
+            raise ValueError(f"`alignment` and `duration` may add up to at most {longest:g} s")
         if len(set(self.manoeuvres)) < len(self.manoeuvres):
             raise ValueError("`manoeuvres` names one twice")
         for key in product.limits:
