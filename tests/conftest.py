@@ -11,6 +11,23 @@ pytest_plugins = ["pytester"]
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _refuse_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _refuse_skip((yield))
+
+
+def _refuse_skip(report):
+    """CI has the data, the browser and the server, so there a skip hides a test."""
+    if report.skipped and os.environ.get("GYROBENCH_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real recordings and captures, which is kept beside the checkout."""

@@ -16,6 +16,7 @@ UNOBSERVED = "unobserved"
 NOT_OBSERVABLE = "not observable with the motions that this station could make"
 _ASSUMED_LINEAR = "not observable, since the product asks for a linear fit"
 
+_LEAST_REACH = 0.7
 _STEP = 1e-7
 _BLIND_STEP = 0.05
 _MOST_UNOBSERVED = 0.1
@@ -80,6 +81,8 @@ class ChannelFit:
     blind_spots: Array
     """Changes of the coefficients that the motions would not have shown."""
     nonlinear: bool
+    reach: Array
+    """The share of each channel's range that was reached in both directions."""
     seen: Observations
     applied: Array
     applied_errors: Mapping[str, Array]
@@ -113,7 +116,8 @@ class ChannelFit:
     @cached_property
     def scales(self) -> list[Estimate]:
         """The slope of the chord from one end of the tested range to the other."""
-        return self.estimate(lambda model: triad.scale_factors(model.matrix))
+        slopes = self.estimate(lambda model: triad.scale_factors(model.matrix))
+        return self._of_whole_curve(slopes) if self.nonlinear else slopes
 
     @cached_property
     def biases(self) -> list[Estimate]:
@@ -123,15 +127,13 @@ class ChannelFit:
     @cached_property
     def asymmetries(self) -> list[Estimate]:
         """The positive half-range's slope minus the negative's, over their mean."""
-        if not self.nonlinear:
-            return [Estimate.unobservable(_ASSUMED_LINEAR)] * len(self.drift)
-        return self.estimate(lambda m: 2 * m.shape[:, 0] / triad.scale_factors(m.matrix))
+        return self._of_whole_curve(
+            self.estimate(lambda model: 2 * model.shape[:, 0] / triad.scale_factors(model.matrix))
+        )
 
     @cached_property
     def nonlinearities(self) -> list[Estimate]:
         """The largest departure from the two half-range chords, as a fraction of the range."""
-        if not self.nonlinear:
-            return [Estimate.unobservable(_ASSUMED_LINEAR)] * len(self.drift)
 
         def of(channel: int) -> Estimate:
             return self.worst(
@@ -139,7 +141,7 @@ class ChannelFit:
                 lambda weights: largest(weights @ _CURVE.T),
             )
 
-        return [of(channel) for channel in range(len(self.drift))]
+        return self._of_whole_curve([of(channel) for channel in range(len(self.drift))])
 
     @cached_property
     def model_error(self) -> Estimate:
@@ -158,6 +160,14 @@ class ChannelFit:
                 for n, c in residuals.held_out_covariances.items()
             },
         )
+
+    def _of_whole_curve(self, estimates: list[Estimate]) -> list[Estimate]:
+        """A part of the range that the bench never reached must not be extrapolated into."""
+        why = NOT_OBSERVABLE if self.nonlinear else _ASSUMED_LINEAR
+        return [
+            estimate if self.nonlinear and reach >= _LEAST_REACH else Estimate.unobservable(why)
+            for estimate, reach in zip(estimates, self.reach, strict=True)
+        ]
 
     def _propagate(
         self, quantity: Callable[[ChannelModel], ArrayLike]

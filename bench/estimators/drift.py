@@ -19,8 +19,8 @@ def random_walk_covariance(start: Array, duration: Array) -> Array:
 def walk_intensity(residual: Array, design: Array, known: Array, walk: Array) -> float:
     """The `q` in the residual's covariance `known + q·walk`; `design` is in prior deviations.
 
-    √q is its mean over the restricted likelihood. Unlike the likeliest value, that is never zero,
-    and it widens an interval much as Student's t does when the poses are few.
+    It is the median over the restricted likelihood, flat in √q. Unlike the likeliest value, that is
+    never zero, and it widens an interval much as Student's t does when the poses are few.
     """
     whiten = np.linalg.inv(np.linalg.cholesky(known))
     basis, strengths, _ = np.linalg.svd(whiten @ design)
@@ -35,4 +35,4 @@ def walk_intensity(residual: Array, design: Array, known: Array, walk: Array) ->
     spread = 1 + np.outer(grid, gains)
     log_weight = np.log(grid) / 2 - np.sum(np.log(spread) + squares / spread, axis=1) / 2
     weight = np.exp(log_weight - log_weight.max())
-    return float(weight @ np.sqrt(grid) / weight.sum()) ** 2
+    return float(np.interp(0.5, (np.cumsum(weight) - weight / 2) / weight.sum(), grid))

@@ -124,7 +124,12 @@ def _fit(
         held_out_unobserved=_outer(design[~used] @ leftover[:, : nominal.size]),
     )
     blind = unknown[:, : nominal.size][:, np.diag(leftover)[: nominal.size] > 0.1]
+    # Along the true axes, unless a channel is too dead to have one.
+    lengths = np.linalg.norm(model.matrix, axis=1, keepdims=True)
+    directions = np.where(lengths > 0.1, model.matrix / np.maximum(lengths, 0.1), axes)
+    inputs = stimulus.history[~seen.held_out].reshape(-1, 3) @ directions.T / ranges
     return ChannelFit(
+        reach=np.minimum(inputs.max(axis=0), -inputs.min(axis=0)),
         model=model,
         unit=unit,
         covariances=covariances,

@@ -96,7 +96,8 @@ def test_another_project_keeps_its_own_options_and_imports_nothing_of_ours(pytes
         import sys
         def test_it(request):
             assert request.config.getoption("--product") == "soap"
-            assert {m for m in sys.modules if m.startswith(("bench.", "instruments"))} == {"bench.plugin"}
+            ours = {name for name in sys.modules if name.startswith(("bench.", "instruments"))}
+            assert ours == {"bench.plugin"}
         """
     )
     pytester.runpytest_subprocess("--product", "soap", "--seed", "1").assert_outcomes(passed=1)
