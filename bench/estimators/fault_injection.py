@@ -15,6 +15,8 @@ Kind = Literal["dead", "stuck", "saturated", "bias", "scale", "noise", "ramp"]
 
 LINK_DELAY = 0.02
 """How well the host knows when a command reached the unit, in seconds."""
+GUARD = 3 * LINK_DELAY
+"""Samples from this long before a command are not trusted to be from before it."""
 
 _LEAST_SAMPLES = 8
 _SIZE_TOLERANCE = 0.25
@@ -44,7 +46,7 @@ class Trace:
 
     @property
     def before(self) -> slice:
-        return slice(int(np.searchsorted(self.time, self.ordered_at - LINK_DELAY)))
+        return slice(int(np.searchsorted(self.time, self.ordered_at - GUARD)))
 
     @property
     def late(self) -> slice:
@@ -109,7 +111,7 @@ def confirm(trace: Trace, order: Order, least: float, history: bool) -> Injectio
     if min(len(trace.time[trace.before]), len(trace.time[trace.late])) < _LEAST_SAMPLES:
         raise NotInjected("too few samples arrived to tell")
     errors = trace.error(trace.readings, trace.healthy)
-    noise = errors[trace.before].std(axis=0)
+    noise = _noise(errors[trace.before])
     _require_others_healthy(trace, errors, order, least / 2 + 2 * noise)
     reading, healthy = trace.readings[:, order.sensor], trace.healthy[:, order.sensor]
     error, late, sigma = errors[:, order.sensor], trace.late, float(noise[order.sensor])
@@ -118,8 +120,9 @@ def confirm(trace: Trace, order: Order, least: float, history: bool) -> Injectio
 
     if order.kind == "noise":
         _require(0.4 < error[late].std() / np.hypot(order.size, sigma) < 2, "the noise ordered")
-        loud = np.abs(error) > min(5 * sigma, order.size / 2)
-        return Injection(_by_link(trace, trace.time[loud.argmax()] - 3 * trace.period), size)
+        loud = int((np.abs(error) > max(5 * sigma, order.size / 2)).argmax())
+        _require_timely(trace, loud)
+        return Injection(_by_link(trace, trace.time[loud] - 2 * trace.period), size)
     if order.kind == "ramp":
         slope, start = np.polyfit(trace.time[late] - trace.ordered_at, error[late], 1)
         slack = 5 * sigma * np.sqrt(12 / len(error[late])) / np.ptp(trace.time[late])
@@ -148,11 +151,17 @@ def confirm(trace: Trace, order: Order, least: float, history: bool) -> Injectio
     return Injection(_by_sample(trace, int(last_healthy)), size)
 
 
+def _noise(errors: Array) -> Array:
+    """Each sensor's deviation, such that a few faulty samples cannot excuse themselves."""
+    spread = 1.4826 * np.median(np.abs(errors - np.median(errors, axis=0)), axis=0)
+    return np.asarray(np.maximum(spread, np.median(errors.std(axis=0))))
+
+
 def _require_others_healthy(trace: Trace, errors: Array, order: Order, allowed: Array) -> None:
     standing = np.sqrt(np.mean((trace.readings - trace.healthy)[trace.before] ** 2, axis=0))
     if (standing > allowed).any():
         sensor = int((standing - allowed).argmax()) + 1
-        raise NotInjected(f"sensor {sensor} read wrong beforehand: an earlier fault did not clear")
+        raise NotInjected(f"sensor {sensor} read wrong beforehand, as if not cleared")
     for sensor, error in enumerate(errors.T):
         reading = trace.readings[:, sensor]
         froze = _is_lively(reading[trace.before]) and np.ptp(reading[trace.late]) == 0
@@ -171,12 +180,18 @@ def _require(holds: bool | np.bool_, what: str) -> None:
         raise NotInjected(f"the sensor's readings do not show {what}")
 
 
+def _require_timely(trace: Trace, first_faulty: int) -> None:
+    if first_faulty < trace.before.stop:
+        raise NotInjected("it shows before it was ordered, so the samples' times are wrong")
+
+
 def _by_sample(trace: Trace, last_healthy: int) -> Estimate:
+    _require_timely(trace, last_healthy + 1)
     gap = float(np.diff(trace.time)[min(last_healthy, len(trace.time) - 2)])
     return Estimate.from_budget(trace.time[last_healthy], {"sampling": gap}, "s")
 
 
 def _by_link(trace: Trace, seen_at: float) -> Estimate:
-    """No one sample marks the onset. It is the command's time, unless a slow switch shows."""
-    onset = max(trace.ordered_at, seen_at - LINK_DELAY)
+    """No one sample marks the onset. It is the command's time, unless the readings deny it."""
+    onset = float(np.clip(trace.ordered_at, seen_at - LINK_DELAY, seen_at + LINK_DELAY))
     return Estimate.from_budget(onset, {"sampling": trace.period, "link": LINK_DELAY}, "s")

@@ -69,6 +69,14 @@ def test_a_step_of_another_size_is_not_confirmed(size):
         confirm(faulty(Order(0, "bias", size)), Order(0, "bias", 20), LEAST, True)
 
 
+@pytest.mark.parametrize("kind", ["dead", "stuck", "bias", "noise"])
+def test_a_fault_that_seems_to_precede_its_order_is_dated_by_the_data_or_refused(kind):
+    order = Order(1, kind, SIZES[kind])
+    assert confirm(faulty(order, delay=-0.05), order, LEAST, True).onset.span[0] < 0.115
+    with pytest.raises(NotInjected):
+        confirm(faulty(order, delay=-0.075), order, LEAST, True)
+
+
 def test_a_fault_left_from_before_is_noticed():
     order = Order(0, "bias", 20)
     trace = faulty(order)

@@ -37,7 +37,7 @@ def product(tmp_path):
         ("[redundancy.gyro]\naxes = [[1,0,0], [0,1,0], [1,1,0], [0,0,1]]", "checks gyro.4"),
         ('[redundancy.gyro]\nunit = "g"', "gyro.unit must be"),
         (
-            "[redundancy]\nhold = 0.245\n[limits]\n'fault.latency.total' = {upper=1, unit='s'}",
+            "[redundancy]\nhold = 0.3\n[limits]\n'fault.latency.total' = {upper=1, unit='s'}",
             "`hold`",
         ),
         ("[limits]\n'fault.latency.total' = {upper=5, unit='ms'}", "two sample periods"),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr
 
-from bench.estimators.fault_injection import LINK_DELAY
+from bench.estimators.fault_injection import GUARD, LINK_DELAY
 from bench.estimators.fault_response import SETTLED_SAMPLES
 from bench.families.redundancy.schedule import isolable_kinds, limit_end, must_isolate
 from bench.families.redundancy.settings import GROUPS, RedundancySettings
@@ -168,7 +168,7 @@ def _check_limits(settings: RedundancySettings, product: Product) -> None:
 
 def _check_times(settings: RedundancySettings, product: Product) -> None:
     period = 1 / product.wire.sample_rate
-    settled = SETTLED_SAMPLES * period + 2 * LINK_DELAY
+    settled = SETTLED_SAMPLES * period + GUARD
     for key, seconds in (("baseline", settings.baseline), ("hold", settings.hold / 2)):
         if seconds < settled:
             least = settled * getattr(settings, key) / seconds

@@ -8,7 +8,7 @@ import numpy as np
 from bench.capture.segment import Segment
 from bench.estimators.binomial import proportion
 from bench.estimators.estimate import Array, Estimate
-from bench.estimators.fault_injection import LINK_DELAY
+from bench.estimators.fault_injection import GUARD
 from bench.estimators.fault_response import Masks, worst
 from bench.estimators.parity_residual import mean_parity_residual, typical_parity_noise
 from bench.families.redundancy.procedure import TRIAL
@@ -61,7 +61,7 @@ def _healthy_status(settings: RedundancySettings, segment: Segment) -> tuple[Mas
     words = {name: status(settings, segment, name) for name in settings.sets}
     time = next(iter(words.values()))[0]
     faulted = segment.meta["orders"] if segment.label == TRIAL else {}
-    before = time < (segment.commands[0][0] - LINK_DELAY if faulted else np.inf)
+    before = time < (segment.commands[0][0] - GUARD if faulted else np.inf)
     healthy = np.bitwise_or.reduce([masks[before] for _, masks in words.values()])
     return healthy, [masks[~before] for name, (_, masks) in words.items() if name not in faulted]
 

@@ -42,7 +42,7 @@ class RedundancySettings(ProductSection):
     pose: tuple[float, float] = (20.0, 15.0)
     """The table's angle at rest, and the tilt throughout."""
     rate: Positive = 30.0
-    baseline: Seconds = 0.15
+    baseline: Seconds = 0.2
     hold: Seconds = 0.35
     recovery: Seconds = 0.2
     """The time that the unit may take to drop its alarm once a fault is cleared."""

@@ -9,7 +9,7 @@ from bench.capture.segment import Segment
 from bench.estimators import fault_injection as injection
 from bench.estimators import fault_response as response
 from bench.estimators.estimate import Array
-from bench.estimators.fault_injection import LINK_DELAY, Injection, Order, Trace
+from bench.estimators.fault_injection import GUARD, Injection, Order, Trace
 from bench.estimators.fault_response import Masks, Response
 from bench.families.redundancy.procedure import HEALTHY, TRIAL, trial_time
 from bench.families.redundancy.schedule import MOTION, REST, Trial, must_isolate
@@ -81,7 +81,7 @@ class SetTrials:
             ordered_at = segment.commands[list(orders).index(self._name)][0]
             time, masks = status(self._settings, segment, self._name)
             # The last samples may already show the clearing command.
-            rows = slice(int(np.searchsorted(time, segment.commands[-1][0] - LINK_DELAY)))
+            rows = slice(int(np.searchsorted(time, segment.commands[-1][0] - GUARD)))
             trace = self._trace(segment, rows, ordered_at)
             fused = segment.samples.triad(self._name)[~segment.samples.filled][rows]
             trial = Trial(segment.meta["state"], {}, segment.meta["judged"])
