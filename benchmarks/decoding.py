@@ -80,9 +80,7 @@ def measure(quick: bool = False) -> list[tuple[str, str, float, str]]:
     expected, frames = np.concatenate(list(loop(data))), Frames.join(list(vectorised(data)))
     np.testing.assert_array_equal([frames.columns[n] for n in WIRE.units()], expected.T[:18])
     theirs, ours = np.min([[_seconds(loop, data), _seconds(vectorised, data)] for _ in range(5)], 0)
-    print(
-        f"per frame: loop {theirs / len(frames) * 1e9:.0f} ns, ours {ours / len(frames) * 1e9:.0f} ns"
-    )
+    print(f"a frame takes {ours / len(frames) * 1e9:.0f} ns")
     against = "a per-frame Python loop with a compiled CRC"
     return [("decoding STIM300 with CRC, speed", against, theirs / ours, "at least 10x")]
 

@@ -1,4 +1,4 @@
-"""How often the Allan intervals cover planted noise: `python -m campaigns.noise_coverage [UNITS]`."""
+"""How often Allan intervals cover planted noise: `python -m campaigns.noise_coverage [N]`."""
 
 import sys
 from collections import Counter

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize, nnls
 from scipy.special import chdtri
 
@@ -21,6 +22,7 @@ from bench.estimators.allan_covariance import covariance, shapes
 from bench.estimators.estimate import K95, Array
 
 FEWEST_POINTS = 6
+_ALL = np.ones(3, np.bool_)
 _REJECT = 1e-3  # chance of rejecting a mix that is true
 _TINY = 1e-3  # the model is held above this share of each estimate, where its root is smooth
 
@@ -44,10 +46,14 @@ class NoiseMix:
 
         For the greatest, `weights` may hold several rows, of which the smallest product counts.
         """
-        # A mix is judged by its own scatter: a random walk that is there scatters more than none.
         first = self._reach(self._scores, self.levels, weights, sign)
+        if not (np.atleast_2d(weights) @ first).any():
+            return first
+        # That mix is then judged as if it were true: by its own scatter, and against the best fit
+        # without the noises that it lacks. Otherwise flicker, which cannot go below zero, takes
+        # up chance excess and leaves the random walk too low one time in twelve.
         scores = _Scores(self._curve, self.points, first)
-        second = self._reach(scores, scores.least(self.levels), weights, sign)
+        second = self._reach(scores, scores.least(first, first[1:] > 0), weights, sign)
         return max(first, second, key=lambda mix: (sign * np.atleast_2d(weights) @ mix).min())
 
     @staticmethod
@@ -97,9 +103,14 @@ class _Scores:
         self.design = shapes(curve.sizes)[points] / curve.variance[points, None]
         noise = np.maximum(levels, 0)
         expected = shapes(curve.sizes)[points] @ noise
+        if not (expected > 0).all():
+            raise NoFit("the mix holds no noise")
         relative = covariance(curve, noise)[points, points] / np.outer(expected, expected)
         self._centre = 1 - np.diag(relative) / 9
-        self._colour = np.linalg.cholesky(relative) / 3
+        try:
+            self._colour = np.linalg.cholesky(relative) / 3
+        except np.linalg.LinAlgError:
+            raise NoFit("the points are too closely correlated to be weighed") from None
         self._whiten = np.linalg.inv(self._colour)
 
     def of(self, levels: Array) -> Array:
@@ -122,12 +133,12 @@ class _Scores:
         """The scores, shifted so that the cost's gradient is `2 * pull @ slope`."""
         return self.of(levels) - np.cbrt(np.maximum(self.design @ levels, _TINY)) @ self._colour
 
-    def least(self, levels: Array) -> Array:
-        """Gauss-Newton steps, halved until they help."""
+    def least(self, levels: Array, present: NDArray[np.bool_] = _ALL) -> Array:
+        """Gauss-Newton steps, halved until they help. Of n, b and k, those not present stay 0."""
         cost = self.cost(levels)
         for _ in range(50):
             slope = self.slope(levels)
-            move = _solve(slope, slope @ levels - self.pull(levels)) - levels
+            move = _solve(slope, slope @ levels - self.pull(levels), present) - levels
             trials = (levels + move / 2**halvings for halvings in range(30))
             levels = next((trial for trial in trials if self.cost(trial) <= cost), levels)
             before, cost = cost, self.cost(levels)
@@ -136,11 +147,11 @@ class _Scores:
         return levels
 
 
-def _solve(design: Array, target: Array) -> Array:
+def _solve(design: Array, target: Array, present: NDArray[np.bool_]) -> Array:
     """Least squares in which only the first level may be negative."""
     norms = np.linalg.norm(design, axis=0)
     scaled = design / norms
-    first, rest = scaled[:, 0], scaled[:, 1:]
+    first, rest = scaled[:, 0], scaled[:, 1:] * present
     others = nnls(rest - np.outer(first, first @ rest), target - first * (first @ target))[0]
     levels: Array = np.append(first @ (target - rest @ others), others) / norms
     return levels
@@ -155,7 +166,7 @@ def _fit(curve: AllanVariance, points: slice) -> NoiseMix | None:
     for _ in range(3):  # the scatter of the points depends on the mix
         try:
             scores = _Scores(curve, points, levels)
-        except np.linalg.LinAlgError:
+        except NoFit:
             return None
         levels = scores.least(levels)
     free = 1 + np.count_nonzero(levels[1:])

@@ -23,6 +23,7 @@ FLOOR = float(np.sqrt(2 * np.log(2) / np.pi))
 COEFFICIENTS = ("random_walk", "bias_instability", "rate_random_walk")
 
 _WHITE, _WALK = 1, 3
+_RISE = 1.5  # times its least variance, which a curve must reach to show a random walk
 _TAIL = 3  # points at the long end that a bound without a fit rests on
 _NOT_SHOWN = {
     "random_walk": "the curve has no stretch of slope −1/2",
@@ -79,7 +80,7 @@ def estimate_noise(
         # Data sheets read the random walk at 1 s.
         mix = fit_noise_mix(scaled, int(np.abs(np.log(sizes / sample_rate)).argmin()))
         fitted = sizes[mix.points][0], sizes[mix.points][-1]
-        found |= _from_fit(mix, sizes[mix.points])
+        found |= _from_fit(mix, sizes[mix.points], scaled.variance[mix.points])
 
     factors = np.sqrt(scale * np.array([1 / sample_rate, FLOOR**-2, 3 * sample_rate]))
     coefficients = {}
@@ -100,27 +101,31 @@ _Range = tuple[float, float, float]
 
 
 def _tail_bounds(curve: AllanVariance) -> dict[str, _Range]:
-    """No noise can exceed the whole curve. Only the long end is used, which no filter lowers."""
+    """No noise can exceed the whole curve. Use its long end, which a filter lowers least."""
     tail = slice(-_TAIL, None)
     sizes = np.array(curve.sizes)[tail]
     freedom = _fewest_freedom(curve)[tail]
     top = curve.variance[tail] * freedom / chdtri(freedom, 1 - 0.025 / len(sizes))
-    bounds = (top * sizes, top, top / sizes)
+    bounds = (top[-1:] * sizes[-1:], top, top / sizes)
     return {name: (0, 0, each.min()) for name, each in zip(COEFFICIENTS, bounds, strict=True)}
 
 
-def _from_fit(mix: NoiseMix, sizes: Array) -> dict[str, _Range]:
+def _from_fit(mix: NoiseMix, sizes: Array, variance: Array) -> dict[str, _Range]:
     parts = shapes(sizes) * mix.levels
     share = parts / np.abs(parts).sum(axis=1, keepdims=True)
 
-    def level(index: int) -> _Range:
+    def level(index: int, visible: bool = True) -> _Range:
         weights = np.eye(len(NOISES))[index]
-        leads = share[:, index].max() > 0.5
+        leads = visible and share[:, index].max() > 0.5
         low = mix.reach(weights, -1)[index] if leads else 0.0
         return low, mix.levels[index], mix.reach(weights, +1)[index]
 
-    found = {"rate_random_walk": level(_WALK), "bias_instability": _floor(mix, sizes)}
-    # A filter can hide white noise from the fit, so its bound is left to the long end.
+    rises = (variance > _RISE * np.minimum.accumulate(variance)).any()
+    found = {"rate_random_walk": level(_WALK, bool(rises))}
+    # A curve that rises from its start may be a filter's doing, with the true floor and the white
+    # noise hidden behind it. Their bounds are then left to the long end.
+    if share[0, _WALK] < 0.25:
+        found["bias_instability"] = _floor(mix, sizes)
     if (white := level(_WHITE))[0] > 0:
         found["random_walk"] = white
     return found

@@ -131,7 +131,9 @@ class _TextDecoder(Scanner):
     def __init__(self, wire: TextFormat) -> None:
         super().__init__(wire.units(), replace(wire._counter) if wire._counter else None)
         self._wire = wire
-        self._prefix, self._terminator = wire.prefix.encode(), wire.terminator.encode()
+        self._prefix = wire.prefix.encode()
+        # A terminal program may have dropped the CR, so it is optional.
+        self._terminator = b"\n" if wire.terminator == "\r\n" else wire.terminator.encode()
         self._ignored = tuple(text.encode() for text in wire.ignore)
         self._read = [c for c in wire._cells if c[1].role in ("value", "counter", "status")]
         self._longest = _LONGEST_LINE + 32 * len(wire._cells)

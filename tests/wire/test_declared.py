@@ -117,7 +117,9 @@ def test_text_lines_with_other_sentences_between():
     good = b"$MAG,7,1.5,-2e1,+.25*"
     good += b"%02x\r\n" % np.bitwise_xor.reduce(list(good[1:-1]))
     other = b"$VNRRG,07,40*5C\r\n"
-    frames = decode(wire("text"), good + other + good + good.replace(b"1.5", b"1.6") + good)
+    frames = decode(
+        wire("text"), good + other + good.replace(b"\r", b"") + good.replace(b"1.5", b"1.6") + good
+    )
     assert triple(frames, "mag") == [1.5, -20, 0.25]
     assert frames.corrupt_before.tolist() == [0, 0, len(good)]
 
@@ -132,7 +134,8 @@ def test_plain_text_with_spaces_a_status_and_comments():
         terminator="\n",
         ignore=["#"],
     )
-    data = b"# hello\n\nIMU 12:00  1\t2 7F\r\nIMU x 1 7F\n IMU x 3 4 0x80\nIMU x 1_0 4 0\nIMU x nan 1 0\n"
+    data = b"# hello\n\nIMU 12:00  1\t2 7F\r\nIMU x 1 7F\n IMU x 3 4 0x80\n"
+    data += b"IMU x 1_0 4 0\nIMU x nan 1 0\n"
     frames = decode(format, data)
     assert frames.columns["v2"].tolist() == [4, 8, 2]
     assert frames.valid.tolist() == [True, False, False]

@@ -57,7 +57,7 @@ def plot_allan(check: Checks) -> Callable[[NoiseAtRest], None]:
     def plot(noise: NoiseAtRest) -> None:
         for sensor, (_, unit, _) in SHOWN_IN.items():
             own = {k: v for k, v in noise.channels.items() if k.partition(".")[0] == sensor}
-            report.record_curves(check, own, si_unit(unit))
+            report.record_curves(check, own, unit)
             report.plot_curves(check, own, unit, f"Allan deviation, {sensor}")
         report.state_caveats(check, noise.channels)
 

@@ -19,7 +19,7 @@ def record_curves(check: Checks, channels: Mapping[str, Noise], unit: str) -> No
         adev, low, high = (
             np.array([curve.deviation, curve.low, curve.high]) / si_factor(unit)
         ).tolist()
-        check.curve(column, Curve(tau=curve.tau.tolist(), adev=adev, low=low, high=high))
+        check.curve(column, Curve(tau=curve.tau.tolist(), adev=adev, low=low, high=high, unit=unit))
 
 
 def plot_curves(check: Checks, channels: Mapping[str, Noise], unit: str, title: str) -> None:

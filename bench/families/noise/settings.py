@@ -24,7 +24,7 @@ def measurement_name(column: str, coefficient: str) -> str:
 class NoiseSettings(ProductSection):
     duration: Annotated[float, Field(gt=0, le=_WEEK)] = 60.0
     rounds: Annotated[int, Field(ge=1, le=20)] = 1
-    """Dwells of `duration`, pooled; on an adaptive schedule, only until the verdicts are decided."""
+    """Dwells of `duration`, pooled; an adaptive run stops once the verdicts are decided."""
     warm_up: Annotated[NonNegative, Field(le=_WEEK)] = 0.0
     """A wait in the pose before the first dwell."""
     pose: tuple[float, float] = (0.0, 0.0)
