@@ -44,13 +44,13 @@ inherit = false
 """
 
 
-def run_night(folder: Path, rate_error: float, seed: int, baseline: int = BASELINE) -> int:
+def run_night(folder: Path, rate_error: float, seed: int) -> int:
     """One `gyrobench nightly` in `folder`; gives its exit code."""
     files = {
         "test_scale.py": PLAN,
         "quick-imu.toml": PRODUCT,
         "station.toml": f'extends = "virtual"\nvirtual.table.rate_error = {rate_error!r}\n',
-        "night.toml": f'station = "station.toml"\ndrift.baseline_nights = {baseline}\n[[run]]\n'
+        "night.toml": f'station = "station.toml"\ndrift.baseline_nights = {BASELINE}\n[[run]]\n'
         f'product = "quick-imu.toml"\nserial = "REF-1"\nreference = true\nseed = {seed}\n',
     }
     folder.mkdir(parents=True, exist_ok=True)

@@ -23,9 +23,28 @@ from bench.runs import RunRequest, run_plan
 NAME, LOWER, UPPER = "accel.scale.x", 0.997, 1.003
 MEAN, SPREAD = 1.0008, 0.0015
 SLOTS = 8
-PRODUCT = 'extends = "triaxial"\n[tumble]\nrounds = 1\n'
-# A cubic term would add to the slope, and the planted scale would no longer be the truth.
-UNIT = 'extends = "triaxial/good"\n[accel]\nscale = [{scale!r}, 1.0, 1.0]\ncubic = 0\n'
+PRODUCT = f"""
+extends = "triaxial"
+plans = ["test_scale.py"]
+[tumble]
+rounds = 1
+nonlinear = false
+poses = [[0, 0], [0, 90], [90, 90], [180, 90], [270, 90], [225, 130], [225, 180], [45, 50]]
+held_out = []
+[limits]
+inherit = false
+"accel.scale.{{x,y,z}}" = {{ lower = {LOWER}, upper = {UPPER} }}
+"""
+PLAN = """
+def test_scale(accel_fit, check):
+    for axis, scale in accel_fit.scale.items():
+        check(f"accel.scale.{axis}", scale)
+"""
+# A curved response would add to the slope, and the planted scale would no longer be the truth.
+UNIT = """
+extends = "triaxial/good"
+accel = {{ scale = [{scale!r}, 1.0, 1.0], asymmetry = 0, quadratic = 0, cubic = 0 }}
+"""
 
 
 def indices(values: list[float]) -> tuple[float, float]:
@@ -54,6 +73,7 @@ def _test(folder: Path, scales: dict[str, float], seed: int) -> list[Path]:
 def run_lot(folder: Path, units: int = 200, seed: int = 1) -> list[tuple[str, float, float, float]]:
     """Rows of what is compared, the dashboard's figure, the expected one, and the tolerance."""
     (folder / "lot.toml").write_text(PRODUCT, encoding="utf-8")
+    (folder / "test_scale.py").write_text(PLAN, encoding="utf-8")
     draw = random.Random(seed)
     planted = {f"SN{number:03d}": draw.gauss(MEAN, SPREAD) for number in range(units)}
     serials, records = list(planted), []

@@ -56,7 +56,7 @@ def write_dashboard(found: Survey, wanted: Filter, page: Path, charted: Sequence
         pasts = nlargest(UNITS_NEEDING_A_LOOK, troubled, key=lambda past: past[-1].started)
     text = (
         environment("bench.history")
-        .get_template("dashboard.html")
+        .get_template("overview.html")
         .render(
             shared,
             survey=found,

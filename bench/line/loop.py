@@ -166,7 +166,7 @@ class Line:
             (each.reasons[0] for each in records if each.verdict == gravest and each.reasons), ""
         ):
             self._say(reason)
-        if any(outcome.bench_failed for outcome in outcomes):
+        if gravest == "ERROR" and any(outcome.bench_failed for outcome in outcomes):
             self._say(
                 "The bench failed, not the unit. Have it checked before the next test.", "bold"
             )

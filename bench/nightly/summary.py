@@ -55,11 +55,11 @@ def _chart(watch: Watch) -> Chart:
     recent = later[-found.recent.nights :]
     shown = slice(-MAX_SERIES_POINTS, None)
     series = [
-        Series(label="baseline", x=baseline, y=watch.baseline),
-        Series(label="since", x=later[shown], y=watch.later[shown]),
+        Series(label="baseline", x=baseline, y=np.subtract(watch.baseline, found.mean)),
+        Series(label="since", x=later[shown], y=np.subtract(watch.later[shown], found.mean)),
     ]
     if len(recent) > 1:
-        level = np.full(2, found.mean + found.recent.size)
+        level = np.full(2, found.recent.size)
         ends = [recent[0], recent[-1]]
         series.append(
             Series(label=f"mean of the last {len(recent)}", x=ends, y=level, style="dashed")
@@ -68,7 +68,7 @@ def _chart(watch: Watch) -> Chart:
     return Chart(
         title=watch.name,
         x_label="night",
-        y_label="value" if watch.unit == "1" else watch.unit,
+        y_label="shift from the baseline" + ("" if watch.unit == "1" else f", {watch.unit}"),
         series=series,
-        y_marks={"one night's limit": found.mean + reach, " ": found.mean - reach, "": found.mean},
+        y_marks={"one night's limit": reach, "": -reach},
     )

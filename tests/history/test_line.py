@@ -5,7 +5,7 @@ from rich.console import Console
 
 from bench.line import loop
 from bench.line.banner import print_banner
-from campaigns.production_lot import run_lot
+from campaigns.production_lot import PLAN, PRODUCT, run_lot
 from tests.history.stand_in import StandIn
 
 
@@ -18,7 +18,8 @@ def bench(monkeypatch):
 @pytest.fixture
 def line(cli, tmp_path, monkeypatch):
     product = tmp_path / "imu.toml"
-    product.write_text('extends = "triaxial"\nserial_pattern = "SN[0-9]+"\ntumble.rounds = 1')
+    product.write_text('serial_pattern = "SN[0-9]+"' + PRODUCT)
+    (tmp_path / "test_scale.py").write_text(PLAN)
 
     def run(typed, *options):
         monkeypatch.setattr("sys.stdin", io.StringIO(typed))

@@ -3,6 +3,7 @@ from xml.etree import ElementTree as xml
 
 import pytest
 
+from bench.archive.records import read_record
 from bench.nightly import shift
 from campaigns import nightly_drift
 from instruments.errors import InputError
@@ -161,7 +162,20 @@ def test_users_text_stays_text(tmp_path, bench, nightly):
 
 
 def test_a_planted_rate_error_is_flagged_over_the_wire(tmp_path):
-    codes = [nightly_drift.run_night(tmp_path, 0.0, seed, baseline=5) for seed in range(6)]
-    assert codes == [0] * 6
-    assert nightly_drift.run_night(tmp_path, 2.5e-4, 6, baseline=5) == 5
-    assert "gyro.scale.z is +0.000" in (tmp_path / "reports/nightly/latest.xml").read_text("utf-8")
+    out = tmp_path / "reports"
+    assert nightly_drift.run_night(tmp_path, 0.0, seed=1) == 0
+    first = read_record(next(out.glob("*/record.json")))
+    # The rest of the baseline is that night again, give or take the noise that it states.
+    for night in range(9):
+        copies = [
+            entry.model_copy(
+                update={"value": entry.value + (-1) ** night * entry.budget["noise"] / 2}
+            )
+            for entry in first.measurements
+        ]
+        same = first.model_dump(include={"product", "station", "purpose", "simulated"})
+        shelve(out, first.serial, night - 90_000, copies, **same)
+    assert nightly_drift.run_night(tmp_path, 0.0, seed=2) == 0
+    assert cases(out) == ["ok", "ok", "ok"]
+    assert nightly_drift.run_night(tmp_path, 2.5e-4, seed=3) == 5
+    assert "gyro.scale.z is +0.0002" in (out / "nightly/latest.xml").read_text(encoding="utf-8")
