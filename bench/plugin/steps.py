@@ -39,6 +39,7 @@ class PlanSteps:
         self._unit, self._wrap_up = unit, wrap_up
         self._steps: dict[pytest.Item, Step] = {}
         self._left_out: list[str] = []
+        self._deselected: list[pytest.Item] = []
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
@@ -63,7 +64,7 @@ class PlanSteps:
             self._left_out.append(report.nodeid)
 
     def pytest_deselected(self, items: Sequence[pytest.Item]) -> None:
-        self._left_out += [item.name for item in items]
+        self._deselected += items
 
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
@@ -71,12 +72,12 @@ class PlanSteps:
         items.sort(key=lambda item: order.get(item.path.resolve(), len(order)))
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
-        for item in session.items:
+        for item in (*session.items, *self._deselected):
             summary = inspect.getdoc(getattr(item, "obj", None)) or ""
             self._steps[item] = Step(
                 name=item.name, title=summary.split("\n")[0], outcome="not run"
             )
-        self._left_out += _uncollected(session, self._unit.plans)
+        self._left_out += _uncollected(session.config, list(self._steps), self._unit.plans)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
@@ -135,11 +136,13 @@ class PlanSteps:
         unit.conclude()
 
 
-def _uncollected(session: pytest.Session, plans: Sequence[Path]) -> list[str]:
+def _uncollected(
+    config: pytest.Config, collected: Sequence[pytest.Item], plans: Sequence[Path]
+) -> list[str]:
     """What naming files or tests on the command line, --ignore or --last-failed has left out."""
-    missing = [f"all but {arg.partition('::')[2]}" for arg in session.config.args if "::" in arg]
+    missing = [f"all but {arg.partition('::')[2]}" for arg in config.args if "::" in arg]
     for plan in plans:
-        items = [item for item in session.items if item.path.resolve() == plan]
+        items = [item for item in collected if item.path.resolve() == plan]
         if not items:
             missing.append(plan.name)
             continue

@@ -45,5 +45,9 @@ def _is_coarse(estimate: Estimate, limit: Limit) -> bool:
 
 def _can_shrink(estimate: Estimate) -> bool:
     """False once the station's own accuracy makes up nearly all of the uncertainty."""
-    lasting = hypot(*(part for source, part in estimate.budget.items() if source not in _SHRINKING))
-    return lasting < _WORTH_SHRINKING * (estimate.uncertainty or 0)
+    return lasting_uncertainty(estimate.budget) < _WORTH_SHRINKING * (estimate.uncertainty or 0)
+
+
+def lasting_uncertainty(budget: Mapping[str, float]) -> float:
+    """The part of a budget that measuring for longer does not shrink."""
+    return hypot(*(part for source, part in budget.items() if source not in _SHRINKING))

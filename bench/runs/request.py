@@ -68,6 +68,16 @@ class Setup:
 
 def prepare(request: RunRequest) -> Setup:
     """Load and check all that the run needs. Raises InputError; touches no instrument."""
+    setup = load_setup(request)
+    product, station = setup.product, setup.station
+    _check_serials(request.serials, product, station)
+    if request.unattended and any(axis.driver == "manual" for axis in station.axes.values()):
+        raise InputError(f"{station.path}: a manual stage needs an operator")
+    return replace(setup, virtual_units=_virtual_units(request, product, station))
+
+
+def load_setup(request: RunRequest) -> Setup:
+    """The part that does not depend on which units are on the table."""
     product, station = load_product(request.product), load_station(request.station)
     if request.schedule:
         product = replace(
@@ -75,15 +85,9 @@ def prepare(request: RunRequest) -> Setup:
             header=product.header.model_copy(update={"schedule": request.schedule}),
             tables={**product.tables, "schedule": request.schedule},
         )
-    _check_serials(request.serials, product, station)
     if not product.limits:
         raise InputError(f"{product.path}: limits: there are none, so nothing could be accepted")
-    if request.unattended and any(axis.driver == "manual" for axis in station.axes.values()):
-        raise InputError(f"{station.path}: a manual stage needs an operator")
-    units = _virtual_units(request, product, station)
-    return Setup(
-        request, product, station, checked_plans(product), units, rehearse(product, station)
-    )
+    return Setup(request, product, station, checked_plans(product), [], rehearse(product, station))
 
 
 def checked_plans(product: Product) -> list[Path]:
