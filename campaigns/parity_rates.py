@@ -86,6 +86,18 @@ def rates(trials: int, seed: int = 0) -> Iterator[Rate]:
         )
 
 
+def long_logs(count: int, rows: int = 100_000) -> tuple[int, list[int]]:
+    """On four sensors: the alarms in healthy logs, and the delay of each report of a 12 σ step."""
+    rng, test = np.random.default_rng(1), ParityTest.unaided(cone_axes(4))
+    alarms, delays = 0, []
+    for number in range(count):
+        readings, onset = rng.standard_normal((rows, 4)), int(rng.integers(rows - 100))
+        alarms += len(find_faults(readings, test, 16, 1e-4 / rows))
+        readings[onset:, number % 4] += 12
+        delays += [fault.detected - onset for fault in find_faults(readings, test, 16, 1e-4 / rows)]
+    return alarms, delays
+
+
 def main() -> int:
     found = list(rates(1_000_000))
     for rate in found:
@@ -93,7 +105,12 @@ def main() -> int:
         print(f"{rate.what:<58}{rate.predicted:9.5f}{rate.events / rate.trials:9.5f}{mark}")
     inside = sum(rate.agrees(0.95) for rate in found)
     print(f"{inside} of {len(found)} predictions lie in their 95 % intervals")
-    return 0 if all(rate.agrees(1 - 0.05 / len(found)) for rate in found) else 1
+    logs = 100
+    alarms, delays = long_logs(logs)
+    print(f"{logs} healthy logs of 100,000 rows: {alarms} alarms")
+    print(f"{logs} steps of 12 σ: {len(delays)} reports, {min(delays)} to {max(delays)} rows late")
+    searched = alarms == 0 and len(delays) == logs and all(0 <= delay < 20 for delay in delays)
+    return 0 if searched and all(rate.agrees(1 - 0.05 / len(found)) for rate in found) else 1
 
 
 if __name__ == "__main__":
