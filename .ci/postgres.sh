@@ -27,6 +27,8 @@ postgres_start() {
     # Not under TMPDIR, which the postgres user may be unable to enter.
     postgres_home=$(mktemp -d /tmp/gyrobench-postgres.XXXXXX) || return
     export GYROBENCH_TEST_PG_CTL="$postgres_home/pg_ctl"
+    # Until a subshell touches a trap, it reports its parent's, which is not ours to run.
+    trap - USR2
     eval "earlier=($(trap -p EXIT))"
     # shellcheck disable=SC2064
     trap "postgres_stop; ${earlier[2]:-}" EXIT
