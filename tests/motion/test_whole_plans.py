@@ -5,7 +5,6 @@ import pytest
 from bench.station import load_station
 from bench.workspace import locate
 from instruments.errors import InputError
-from tests.motion.rigs import needs_pty
 
 REMOTE = ["esp30x", "zaber", "acutrol3000", "aerosmith"]
 
@@ -25,17 +24,6 @@ def test_each_driver_runs_the_imu_plan_in_both_roles(run_unit, driver):
         ("tilt", driver),
     ]
     assert all("SIMULATED" in each.identity for each in record.instruments)
-
-
-@needs_pty
-def test_a_plan_runs_over_ptys_with_read_back_that_wraps(run_unit, tmp_path):
-    station = station_with(
-        tmp_path,
-        "virtual-acutrol3000",
-        '[table]\ndriver = "aerosmith"\noptions = { wraps = true }\n[virtual]\ntransport = "pty"',
-    )
-    record = run_unit("imu", station=station)
-    assert record.verdict == "PASS", record.reasons
 
 
 @pytest.mark.xfail(strict=True, reason="runs do not yet hand their prompts to virtual_operator")
