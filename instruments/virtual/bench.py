@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import cos, floor, radians, sin
 from typing import Any, Protocol
@@ -124,7 +124,7 @@ class VirtualBench:
 
     def _listening_port(self, units: Sequence[VirtualUnit]) -> Port:
         def connect() -> Handler:
-            listeners: list[Callable[[bytes], bytes]] = [unit.listener() for unit in units]
+            listeners = [unit.listener(self.clock.now) for unit in units]
 
             def receive(data: bytes) -> bytes:
                 for listener in listeners:

@@ -1,6 +1,6 @@
 """A virtual unit under test: its sensors, its own clock, and the bytes that it sends."""
 
-import threading
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated
@@ -61,44 +61,52 @@ class VirtualUnit:
         ]
         self._factors = {name: si_factor(unit) for name, unit in wire.units().items()}
         self._sent = 0
-        self._lock = threading.Lock()
+        self._orders: deque[tuple[float, str]] = deque()
 
     def frames_until(self, time: float, world: World) -> bytes:
         """The frames of the samples that ended by `time` and have not been sent."""
-        first, last = self._sent, int((time - self._start) / self._period)
-        if last <= first:
-            return b""
-        self._sent = last
-        edges = self._start + np.arange(first, last + 1) * self._period
-        stimulus = world.stimulus(edges, self._mounting, self._lever_arm)
-        with self._lock:
-            columns = {
-                name: values / self._factors[name]
-                for sensor in self._sensors
-                for name, values in sensor.sample(stimulus).items()
-                if name in self._factors
-            }
+        frames: list[bytes] = []
+        # Samples are made late, and a command must not change those that had already ended.
+        while self._orders and self._orders[0][0] <= time:
+            heard, line = self._orders.popleft()
+            frames += self._sample_until(heard, world)
+            for sensor in self._sensors:
+                sensor.command(line)
+        frames += self._sample_until(time, world)
         after = self._header.silent_after
         if self.silent or (after is not None and time > after):
             return b""
-        return b"".join(self._damaged(self._wire.encode(columns, first)))
+        return b"".join(self._damaged(frames))
 
-    def listener(self) -> Callable[[bytes], bytes]:
+    def listener(self, now: Callable[[], float]) -> Callable[[bytes], bytes]:
         """A connection's handler, which passes each whole line to the sensors."""
         pending = bytearray()
 
         def receive(data: bytes) -> bytes:
             *lines, rest = (pending + data).replace(b"\r", b"\n").split(b"\n")
             pending[:] = rest
-            with self._lock:
-                for line in filter(None, lines):
-                    text = line.decode("ascii", "replace")
-                    for sensor in self._sensors:
-                        sensor.command(text)
-                    self.commands.append(text)
+            for line in filter(None, lines):
+                text = line.decode("ascii", "replace")
+                self._orders.append((now(), text))
+                self.commands.append(text)
             return b""
 
         return receive
+
+    def _sample_until(self, time: float, world: World) -> list[bytes]:
+        first, last = self._sent, int((time - self._start) / self._period)
+        if last <= first:
+            return []
+        self._sent = last
+        edges = self._start + np.arange(first, last + 1) * self._period
+        stimulus = world.stimulus(edges, self._mounting, self._lever_arm)
+        columns = {
+            name: values / self._factors[name]
+            for sensor in self._sensors
+            for name, values in sensor.sample(stimulus).items()
+            if name in self._factors
+        }
+        return self._wire.encode(columns, first)
 
     def _damaged(self, frames: list[bytes]) -> list[bytes]:
         lost = min(self.frames_to_lose, len(frames))
