@@ -43,6 +43,7 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.limits": (-4, 5),
+    "axes.formatter.useoffset": False,
     "grid.color": "#e2e2e2",
     "grid.linewidth": 0.5,
     "xtick.bottom": False,
