@@ -3,7 +3,7 @@
 
 def test_pickoffs_trace_a_circle(hrg_pickoffs, check):
     """The two pick-offs have equal gain, are in quadrature, and have no offset."""
-    ellipse = hrg_pickoffs.readings
+    ellipse = hrg_pickoffs.ellipse
     check("hrg.gain_mismatch", ellipse.gain_mismatch)
     check("hrg.quadrature", ellipse.quadrature)
     for channel, share in ellipse.relative_offsets.items():
@@ -13,27 +13,27 @@ def test_pickoffs_trace_a_circle(hrg_pickoffs, check):
     check("hrg.amplitude", ellipse.amplitude)
 
 
-def test_pickoffs_explain_the_ripple(hrg_pickoffs, hrg_comparison, check):
+def test_pickoffs_explain_the_ripple(hrg_pickoffs, check):
     """The ripple that the pick-offs predict is the ripple that was measured."""
-    for harmonic, size in hrg_pickoffs.readings.predicted.items():
+    for harmonic, size in hrg_pickoffs.ellipse.predicted.items():
         check(f"hrg.ripple.predicted.{harmonic}", size)
-    for harmonic, difference in hrg_comparison.unexplained.items():
+    for harmonic, difference in hrg_pickoffs.unexplained.items():
         check(f"hrg.ripple.unexplained.{harmonic}", difference)
 
 
-def test_correction_removes_the_ripple(hrg_comparison, check, hrg_report):
+def test_correction_removes_the_ripple(hrg_pickoffs, check, hrg_report):
     """A rate worked out from the corrected pick-offs has no ripple."""
-    for kind, k in hrg_comparison.k.items():
+    for kind, k in hrg_pickoffs.k.items():
         check(f"hrg.pickoff_k.{kind}", k)
-    for harmonic, size in hrg_comparison.corrected.items():
+    for harmonic, size in hrg_pickoffs.corrected.items():
         check(f"hrg.ripple.corrected.{harmonic}", size)
     hrg_report.correction()
 
 
-def test_pickoffs_explain_the_noise(hrg_pickoffs, check, hrg_report):
+def test_pickoffs_explain_the_noise(hrg_rests, check, hrg_report):
     """The angle noise is what the pick-offs' noise gives, and no more."""
-    for name, noise in hrg_pickoffs.channel_noise.items():
+    for name, noise in hrg_rests.channel_noise.items():
         check(f"hrg.pickoff_noise.{name}", noise)
-    for name, noise in hrg_pickoffs.noise_model.items():
+    for name, noise in hrg_rests.noise_model.items():
         check(f"hrg.angle_noise.{name}", noise)
-    hrg_report.pickoff_noise()
+    hrg_report.pickoff_noise(hrg_rests)

@@ -12,7 +12,7 @@ def test_other_resonators(hrg_triad, hrg_wound, check, hrg_report):
     """The two resonators that the table cannot spin have sound pick-offs and the right K."""
     for axis, scale in hrg_triad.scale.items():
         check(f"hrg.scale.{axis}", scale)
-    by_axis = {axis: pickoffs.acceptance() for axis, pickoffs in hrg_wound.items()}
+    by_axis = {axis: resonator.named() for axis, resonator in hrg_wound.items()}
     for name in next(iter(by_axis.values()), {}):
         for axis, estimates in by_axis.items():
             check(f"hrg.{name}.{axis}", estimates[name])

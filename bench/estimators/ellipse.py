@@ -105,15 +105,13 @@ def _algebraic(points: Array) -> tuple[Array, Array]:
     """The centre, and a matrix that maps the unit circle onto the conic of unit trace."""
     middle, spread = points.mean(axis=0), float(np.sqrt(points.var(axis=0).sum()))
     if np.ptp(points, axis=0).min() == 0:
-        raise NoEllipseError("a channel does not change, so the points trace no ellipse")
+        raise NoEllipseError("a channel does not change")
     x, y = (points - middle).T / spread
     columns = np.column_stack([x * x - y * y, 2 * x * y, 2 * x, 2 * y, np.ones_like(x)])
     a, b, d, e, f = np.linalg.lstsq(columns, -(x * x + y * y))[0]
     sizes, axes = np.linalg.eigh([[1 + a, b], [b, 1 - a]])
     if sizes[0] * _MOST_FLATTENING**2 < sizes[1]:
-        raise NoEllipseError(
-            "the points trace no ellipse: the arc is too short, or they are no sine and cosine"
-        )
+        raise NoEllipseError("the arc is too short, or the points are no sine and cosine pair")
     centre = -(axes / sizes) @ axes.T @ [d, e]
     radii = np.sqrt((-centre @ [d, e] - f) / sizes)
     return middle + spread * centre, spread * (axes * radii) @ axes.T

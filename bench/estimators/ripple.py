@@ -188,12 +188,12 @@ def fit_ripple(spins: Sequence[Spin], rate_doubt: float = 0.0, k: float | None =
 def _check_resolvable(spin: Spin) -> None:
     if spin.step > MAX_STEP:
         raise UnresolvedError(
-            f"too coarse to resolve the harmonics: the table turns {np.degrees(spin.step):.0f}° "
-            f"per sample, and {np.degrees(MAX_STEP):.0f}° is the most"
+            f"the log is too coarse to resolve the harmonics: {np.degrees(spin.step):.0f}° "
+            f"per sample, where {np.degrees(MAX_STEP):.0f}° is the most"
         )
     if spin.turns < MIN_TURNS:
         raise UnresolvedError(
-            f"too short to resolve the harmonics: {spin.turns:.2g} turns of the table, where "
+            f"the log is too short to resolve the harmonics: {spin.turns:.2g} turns, where "
             f"{MIN_TURNS} are the least and 12 part the unit's ripple well from the table's"
         )
 
@@ -201,7 +201,7 @@ def _check_resolvable(spin: Spin) -> None:
 def _windows(spin: Spin, jumps: Jumps) -> Windows:
     windows = Windows.of(replace(spin, rate=np.where(jumps.flagged, np.nan, spin.rate)))
     if len(windows.values) < _FEWEST_VALUES:
-        raise UnresolvedError("too short to resolve the harmonics: too many samples are missing")
+        raise UnresolvedError("the log has too few whole stretches to resolve the harmonics")
     if abs(np.median(windows.values)) < 0.1:
         raise UnresolvedError("the output does not follow the table's rate")
     return windows

@@ -162,11 +162,12 @@ def estimate_noise(models: Sequence[SpinModel], k: float | None, wary: bool = Fa
         free = [MEAN, *range(TABLE_1.start, TABLE_TERMS if k is None else ALL_TERMS)]
         stacked = np.column_stack([columns[:, free], residual])
         spare += len(residual) - len(free)
-        for index, mix in enumerate(mixes):
-            whitener = Whitener(model.windows, mix)
-            diagonal = np.abs(np.diag(np.linalg.qr(whitener(stacked), mode="r"))) + _ROUNDING**2
-            squares[index] += diagonal[-1] ** 2
-            penalty[index] += whitener.log_determinant + 2 * np.log(diagonal[:-1]).sum()
+        whiteners = [Whitener(model.windows, mix) for mix in mixes]
+        uppers = np.asarray(np.linalg.qr([whiten(stacked) for whiten in whiteners], mode="r"))
+        diagonals = np.abs(np.diagonal(uppers, axis1=1, axis2=2)) + _ROUNDING**2
+        squares += diagonals[:, -1] ** 2
+        penalty += 2 * np.log(diagonals[:, :-1]).sum(axis=1)
+        penalty += [whiten.log_determinant for whiten in whiteners]
     spare -= k is not None
     levels = np.maximum(squares / spare, _ROUNDING**2)
     misfit = spare * np.log(levels) + penalty
@@ -177,23 +178,33 @@ def estimate_noise(models: Sequence[SpinModel], k: float | None, wary: bool = Fa
         belief /= belief.sum()
     logs = np.log(levels)
     freedom = 2 / (2 / spare + belief @ (logs - belief @ logs) ** 2)
-    return _raised_to_local_level(models, k, Noise(belief @ (mixes * levels[:, None]), freedom))
+    noise = Noise(belief @ (mixes * levels[:, None]), freedom)
+    # A mix at the slow end of its range hints at noise that is slower still.
+    return _raised_to_local_level(models, k, noise, 0.0 if wary or belief[-3:].sum() > 0.7 else 3.0)
 
 
-def _raised_to_local_level(models: Sequence[SpinModel], k: float | None, noise: Noise) -> Noise:
-    """Filtered or flicker noise, or a stray line, can be louder near the ripple than the mix."""
-    power, freedom = 0.0, 0.0
+def _raised_to_local_level(
+    models: Sequence[SpinModel], k: float | None, noise: Noise, proof: float
+) -> Noise:
+    """Filtered or flicker noise, or a stray line, can be louder near the ripple than the mix.
+
+    The local level is taken if it is higher by `proof` of its own standard deviations.
+    """
+    power, freedom = np.zeros(2), np.zeros(2)
     for model in models:
         windows = model.windows
         white = Whitener(windows, noise.variances)(model.linearise(k)[0][:, None])[:, 0]
         frequencies, amplitudes = windows.spectrum(white)
-        near = (frequencies > 0.3) & (frequencies < 1.8)
-        power += float(np.sum(amplitudes[near] ** 2)) * len(white) / 2
-        freedom += max(2 * int(near.sum()) - (2 if k is None else 6), 1)
+        # Around both harmonics; and around the first alone, where slow noise is loudest.
+        near = (frequencies > 0.3) & (frequencies < np.array([[1.8], [0.8]]))
+        power += near @ amplitudes**2 * len(white) / 2
+        freedom += np.maximum(2 * near.sum(axis=1) - ([2, 0] if k is None else [6, 2]), 1)
     excess = power / freedom
-    if freedom >= 10 and excess > 1 + 3 * np.sqrt(2 / freedom):
-        return Noise(noise.variances * excess, min(noise.freedom, freedom))
-    return noise
+    proven = (freedom >= 10) & (excess > 1 + (proof + np.array([0, 2])) * np.sqrt(2 / freedom))
+    if not proven.any():
+        return noise
+    band = np.argmax(excess * proven)
+    return Noise(noise.variances * excess[band], min(noise.freedom, freedom[band]))
 
 
 def _phasors(pairs: Array) -> NDArray[np.complex128]:

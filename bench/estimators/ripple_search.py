@@ -17,14 +17,14 @@ from bench.estimators.ripple_model import (
     MEAN,
     RIPPLE_1,
     RIPPLE_2,
-    TABLE_TERMS,
     Noise,
     SpinModel,
     estimate_noise,
     refine,
     rough_noise,
 )
-from bench.estimators.spin_windows import Whitener, Windows
+from bench.estimators.ripple_scan import Scan, scan_k
+from bench.estimators.spin_windows import Windows
 
 K_WINDOW = (0.21, 0.39)
 HIDDEN_K = (0.24, 0.26)
@@ -48,51 +48,47 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class _Scan:
-    ks: Array
-    gain: Array
-    """How far χ² falls when the harmonics of each K join the table's lines."""
-    pairs: Array
-    """(K, spin, 4)"""
-    covariances: Array
+class _Attempt:
+    table_only: list[SpinModel]
+    models: list[SpinModel]
+    start: float
+    k: float
+    noise: Noise
+    scan: Scan
+    """Its last K is the fitted one."""
+    detected: bool
+
+    @property
+    def on_table(self) -> bool:
+        return _is_on_table(self.start) or _is_on_table(self.k)
 
 
 def search(spins: Sequence[Windows], slip_doubt: float) -> Solution:
     """`slip_doubt` is the relative standard uncertainty of the table's mean rate."""
-    slip, ks = 0.0, _candidates(spins)
-    for last_try in (False, True):
-        table_only = [SpinModel(windows, slip_doubt, slip) for windows in spins]
-        noise = rough_noise(table_only)
-        for model in table_only * (5 if last_try else 1):
-            model.solve(None, noise)
-        first = _scan(table_only, ks, noise)
-        start = float(first.ks[np.argmax(first.gain)])
-        models = [SpinModel(windows, slip_doubt, slip) for windows in spins]
-        k, noise = _fit(models, start, noise)
-        loudest = estimate_noise(models, k, wary=True)
-        scan = _scan(table_only, np.append(ks, k), loudest)
-        detected = _is_detected(scan, spins, loudest)
-        on_table = min(abs(4 * k - 1), abs(4 * start - 1)) < BLIND_WIDTH
-        if last_try or not detected or not on_table or _has_first_harmonic(models):
-            break
-        # The table's own line, a little off its stated rate. Take it out and look again.
-        slip, slip_doubt = 4 * start - 1, BLIND_WIDTH
-        ks = ks[np.abs(4 * ks - 1) > BLIND_WIDTH]
-    why_not = _objection(models, k, scan) if detected else "no ripple stands out of the noise"
-    if not why_not and on_table:
-        models = [SpinModel(windows, slip_doubt, slip) for windows in spins]
+    ks = _candidates(spins)
+    found = _attempt(spins, ks, slip_doubt, 0.0)
+    if found.detected and found.on_table:
+        # Either K is 0.25 and only the first harmonic can be seen...
+        models = [SpinModel(windows, BLIND_WIDTH) for windows in spins]
         for model in models:
             model.prior[RIPPLE_2] = 1e-9
-        k, noise = _fit(models, k, noise)
+        k, noise = _fit(models, found.start, rough_noise(models))
+        if _is_on_table(k) and _has_first_harmonic(models):
+            return Solution(models, noise, k, second_is_hidden=True)
+        # ...or this is the table's own line, a little off its stated rate.
+        ks = ks[np.abs(4 * ks - 1) > BLIND_WIDTH]
+        found = _attempt(spins, ks, BLIND_WIDTH, 4 * found.start - 1)
+    why_not = _objection(found) if found.detected else "no ripple stands out of the noise"
     if not why_not:
-        return Solution(models, noise, k, second_is_hidden=on_table)
-    for model in table_only * 2:
+        return Solution(found.models, found.noise, found.k)
+    models, noise = found.table_only, found.noise
+    for model in models * 2:
         model.solve(None, noise)
-    if not detected:
-        noise = estimate_noise(table_only, None)
-        for model in table_only:
+    if not found.detected:
+        noise = estimate_noise(models, None)
+        for model in models:
             model.solve(None, noise)
-    return Solution(table_only, noise, None, why_not, _bounds(table_only, ks, noise))
+    return Solution(models, noise, None, why_not, _bounds(models, ks, noise))
 
 
 def fit_at(spins: Sequence[Windows], k: float, slip_doubt: float) -> Solution:
@@ -105,7 +101,7 @@ def fit_at(spins: Sequence[Windows], k: float, slip_doubt: float) -> Solution:
         noise = estimate_noise(models, k)
     for model in models:
         model.solve(k, noise)
-    return Solution(models, noise, k, second_is_hidden=abs(4 * k - 1) < BLIND_WIDTH, k_given=True)
+    return Solution(models, noise, k, second_is_hidden=_is_on_table(k), k_given=True)
 
 
 def strongest_line(model: SpinModel, k: float | None, top: float = 1.8) -> tuple[float, float]:
@@ -113,6 +109,23 @@ def strongest_line(model: SpinModel, k: float | None, top: float = 1.8) -> tuple
     frequencies, amplitudes = model.windows.spectrum(model.linearise(k)[0], padding=4)
     peak = np.argmax(amplitudes * ((frequencies > 0.3) & (frequencies < top)))
     return float(frequencies[peak]), float(amplitudes[peak] / abs(model.terms[MEAN]))
+
+
+def _attempt(spins: Sequence[Windows], ks: Array, slip_doubt: float, slip: float) -> _Attempt:
+    table_only = [SpinModel(windows, slip_doubt, slip) for windows in spins]
+    noise = rough_noise(table_only)
+    for model in table_only * (5 if slip_doubt >= BLIND_WIDTH else 1):
+        model.solve(None, noise)
+    start = float(ks[np.argmax(scan_k(table_only, ks, noise).gain)])
+    models = [SpinModel(windows, slip_doubt, slip) for windows in spins]
+    k, noise = _fit(models, start, noise)
+    loudest = estimate_noise(models, k, wary=True)
+    scan = scan_k(table_only, np.append(ks, k), loudest)
+    return _Attempt(table_only, models, start, k, noise, scan, _is_detected(scan, spins, loudest))
+
+
+def _is_on_table(k: float) -> bool:
+    return abs(4 * k - 1) < BLIND_WIDTH
 
 
 def _fit(models: Sequence[SpinModel], k: float, noise: Noise) -> tuple[float, Noise]:
@@ -137,33 +150,7 @@ def _candidates(spins: Sequence[Windows]) -> Array:
     return np.concatenate([_GRID, *found])
 
 
-def _scan(models: Sequence[SpinModel], ks: Array, noise: Noise) -> _Scan:
-    gains, pairs, covariances = [], [], []
-    for model in models:
-        windows, whiten = model.windows, Whitener(model.windows, noise.variances)
-        residual, columns = model.linearise(None)
-        nuisance = np.vstack(
-            [whiten(columns[:, :TABLE_TERMS]), np.diag(1 / model.prior[:TABLE_TERMS])]
-        )
-        basis = np.linalg.qr(nuisance)[0]
-        white = whiten(residual[:, None])[:, 0]
-        normal, score = [], []
-        for some in np.array_split(ks, 1 + len(ks) * len(residual) // 500_000):
-            lines = whiten(windows.line(np.outer(some, [2, 4]).ravel()).view(float))
-            lines = np.vstack([lines, np.zeros((TABLE_TERMS, lines.shape[1]))])
-            lines -= basis @ (basis.T @ lines)
-            stacked = lines.reshape(len(lines), len(some), 4).transpose(1, 2, 0)
-            normal.append(stacked @ stacked.transpose(0, 2, 1))
-            score.append(stacked[:, :, : len(white)] @ white)
-        covariance = np.linalg.inv(np.concatenate(normal) + np.eye(4))
-        pair = np.einsum("kij,kj->ki", covariance, np.concatenate(score))
-        gains.append(np.sum(pair * np.concatenate(score), axis=1))
-        pairs.append(pair / model.terms[MEAN])
-        covariances.append(covariance / model.terms[MEAN] ** 2)
-    return _Scan(ks, np.sum(gains, axis=0), np.stack(pairs, 1), np.stack(covariances, 1))
-
-
-def _is_detected(scan: _Scan, spins: Sequence[Windows], noise: Noise) -> bool:
+def _is_detected(scan: Scan, spins: Sequence[Windows], noise: Noise) -> bool:
     """An F test, with the chance of a false alarm shared among all the places looked at."""
     places = 10 + 4 * max(windows.spin.turns for windows in spins)
     terms = 4 * len(spins)
@@ -176,8 +163,9 @@ def _has_first_harmonic(models: Sequence[SpinModel]) -> bool:
     return stands_out(pairs, 10 * np.array([m.covariance[RIPPLE_1, RIPPLE_1] for m in models]))
 
 
-def _objection(models: Sequence[SpinModel], k: float, scan: _Scan) -> str:
+def _objection(found: _Attempt) -> str:
     """Why a ripple that is there does not give K, if it does not."""
+    models, k, scan = found.models, found.k, found.scan
     longest = max(models, key=lambda model: model.windows.spin.turns)
     frequency, stray = strongest_line(longest, k)
     if not K_WINDOW[0] < k < K_WINDOW[1]:
@@ -186,14 +174,13 @@ def _objection(models: Sequence[SpinModel], k: float, scan: _Scan) -> str:
         return f"the strongest line, at {frequency:.3f} times the rate, fits no plausible K"
     deviation = sum(model.k_information for model in models) ** -0.5
     rivals = scan.ks[scan.gain > scan.gain[-1] - 6]
-    blind = abs(4 * k - 1) < BLIND_WIDTH and not _has_first_harmonic(models)
-    if blind or deviation > 0.01 or np.abs(rivals - k).max() > max(5 * deviation, 0.01):
+    if _is_on_table(k) or deviation > 0.01 or np.abs(rivals - k).max() > max(5 * deviation, 0.01):
         return "too few turns to resolve the ripple from the table's once-per-turn line"
     return ""
 
 
 def _bounds(models: Sequence[SpinModel], ks: Array, noise: Noise) -> tuple[float, float]:
-    scan = _scan(models, ks[(ks <= HIDDEN_K[0]) | (ks >= HIDDEN_K[1])], noise)
+    scan = scan_k(models, ks[(ks <= HIDDEN_K[0]) | (ks >= HIDDEN_K[1])], noise)
     first, second = (
         float(size_bound(scan.pairs[..., at], scan.covariances[..., at, at], noise.coverage).max())
         for at in (slice(0, 2), slice(2, 4))

@@ -6,6 +6,7 @@ Frequencies are in cycles per turn of the table, angles in radians.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -70,7 +71,12 @@ class Windows:
     def width(self) -> float:
         return self.block * self.spin.step
 
-    @property
+    @cached_property
+    def adjacent(self) -> NDArray[np.bool_]:
+        """Whether each value shares a block with the next."""
+        return np.asarray(np.diff(np.flatnonzero(self.kept), append=-1) == 1)
+
+    @cached_property
     def centres(self) -> Array:
         """The table's angle at each value."""
         return np.asarray((self.angles[1:] - self.width / 2)[self.kept])
@@ -87,6 +93,7 @@ class Windows:
         swing = np.diff(np.exp(1j * np.outer(self.angles + lead, cycles)), axis=0)[self.kept]
         return np.asarray(swing * (gain / (1j * cycles * self.width)))
 
+    @cached_property
     def noise_bands(self) -> Array:
         """(2, 2): the values' variance and lag-one covariance, for unit angle and rate noise."""
         m = self.block
@@ -96,7 +103,7 @@ class Windows:
 
     def noise_near_ripple(self) -> Array:
         """The spectral level that each kind of unit noise has near the ripple's frequency."""
-        return np.asarray(self.noise_bands() @ [1, 2 * np.cos(_TYPICAL_LINE * self.width)])
+        return np.asarray(self.noise_bands @ [1, 2 * np.cos(_TYPICAL_LINE * self.width)])
 
     def spectrum(self, values: Array, padding: int = 1) -> tuple[Array, Array]:
         """The frequencies and amplitudes in one number per kept value, untapered."""
@@ -111,9 +118,8 @@ class Whitener:
     """Makes the noise on a spin's values white, given the variances of its two kinds."""
 
     def __init__(self, windows: Windows, variances: Array) -> None:
-        diagonal, beside = variances @ windows.noise_bands()
-        adjacent = np.diff(np.flatnonzero(windows.kept), append=-1) == 1
-        bands = np.array([np.full(len(adjacent), diagonal), beside * adjacent])
+        diagonal, beside = variances @ windows.noise_bands
+        bands = np.array([np.full(len(windows.values), diagonal), beside * windows.adjacent])
         self._factor = cholesky_banded(bands, lower=True, check_finite=False)
         self.log_determinant = 2 * float(np.log(self._factor[0]).sum())
 

@@ -19,6 +19,10 @@ from bench.models.hrg_pickoff import Pickoffs
 _TINY = 1e-30
 
 
+class TooFewAnglesError(ValueError):
+    """The rests do not spread over the wave's angles."""
+
+
 @dataclass(frozen=True)
 class Rest:
     rate: Array
@@ -52,23 +56,29 @@ def angle_noise(rests: Sequence[Rest]) -> Estimate:
     variances = np.array([rest.variance for rest in rests])
     # The variance of differenced white noise is known to √(3/n).
     doubts = variances**2 * 3 / [rest.count for rest in rests]
-    mean, swing = _over_wave(rests, variances, doubts, K95)
+    mean, swing, together = _over_wave(rests, variances, doubts, K95)
     assert mean.span and swing.span and mean.value and swing.value is not None
     worst, reach = mean.value + swing.value, mean.span[1] - mean.value
-    low = worst - np.hypot(reach, swing.value - swing.span[0])
-    high = worst + np.hypot(reach, swing.span[1] - swing.value)
-    value, bottom, top = np.sqrt([worst, max(low, 0.0), high])
+    sides = np.abs(np.subtract(swing.span, swing.value))
+    down, up = np.sqrt(reach**2 + sides**2 + 2 * together * reach * sides)
+    # A variance's doubt is in proportion to itself, so the interval is laid out in its logarithm.
+    value, bottom, top = np.sqrt(worst * np.exp(np.array([0.0, -down, up]) / worst))
     return Estimate.between(value, bottom, top, "rad")
 
 
 def drift(rests: Sequence[Rest]) -> tuple[Estimate, Estimate]:
-    """The bias, and the amplitude of the drift that depends on the wave's angle, in rad/s."""
-    drifts, squares, spare = np.array([rest.drift for rest in rests]), 0.0, 0
-    for members, basis in _series(rests):
-        left = drifts[members] - basis @ np.linalg.lstsq(basis, drifts[members])[0]
-        squares, spare = squares + left @ left, spare + len(left) - 3
-    doubts = np.full(len(rests), squares / spare + _TINY)
-    mean, swing = _over_wave(rests, drifts, doubts, float(stdtrit(spare, 0.975)))
+    """The bias, and the amplitude of the drift that depends on the wave's angle, in rad/s.
+
+    Their uncertainty is the rests' own scatter, so it holds the table's settling too.
+    """
+    drifts = np.array([rest.drift for rest in rests])
+    shares = 1 / np.array([rest.count for rest in rests])
+    squares, spare = 0.0, 0
+    for members, basis, solver in _series(rests):
+        left = drifts[members] - basis @ solver @ drifts[members]
+        squares, spare = squares + left**2 @ (1 / shares[members]), spare + len(left) - 3
+    doubts = shares * squares / spare + _TINY
+    mean, swing, _ = _over_wave(rests, drifts, doubts, float(stdtrit(spare, 0.975)))
     return mean.scaled(1.0, "rad/s"), swing.scaled(1.0, "rad/s")
 
 
@@ -131,8 +141,8 @@ class PickoffNoise:
     @property
     def excess(self) -> Estimate:
         """The output's angle noise over the propagated one, minus 1."""
-        measured = np.array([rest.variance for rest in self.rests])
-        ratio = float(np.sqrt(measured.sum() / np.sum(self.propagated(self.means) ** 2)))
+        counts, measured = np.array([(rest.count, rest.variance) for rest in self.rests]).T
+        ratio = float(np.sqrt(counts @ measured / (counts @ self.propagated(self.means) ** 2)))
         return Estimate.from_budget(ratio - 1, {"noise": ratio * self._doubt})
 
     @property
@@ -148,25 +158,35 @@ class PickoffNoise:
         return Estimate.from_budget(value, {"noise": value * self._doubt}, unit)
 
 
-def _series(rests: Sequence[Rest]) -> list[tuple[list[int], Array]]:
+def _series(rests: Sequence[Rest]) -> list[tuple[list[int], Array, Array]]:
+    """For each series: its rests, their basis, and a solver that weighs them by length."""
     found = []
     for series in {rest.series for rest in rests}:
         members = [index for index, rest in enumerate(rests) if rest.series == series]
         phase = 4 * np.array([rests[index].wave for index in members])
         basis = np.column_stack([np.ones(len(phase)), np.cos(phase), np.sin(phase)])
         if len(phase) < 4 or np.linalg.cond(basis) > 10:
-            raise ValueError("the wave did not come to rest at enough different angles")
-        found.append((members, basis))
+            raise TooFewAnglesError("the wave did not come to rest at enough different angles")
+        root = np.sqrt([rests[index].count for index in members])
+        found.append((members, basis, np.linalg.pinv(basis * root[:, None]) * root))
     return found
 
 
 def _over_wave(
     rests: Sequence[Rest], values: Array, doubts: Array, coverage: float
-) -> tuple[Estimate, Estimate]:
-    """The mean over wave angles, and the swing's amplitude about it. `doubts` are variances."""
-    solvers = [(members, np.linalg.pinv(basis)) for members, basis in _series(rests)]
+) -> tuple[Estimate, Estimate, float]:
+    """The mean over wave angles, the swing's amplitude about it, and their errors' correlation.
+
+    `doubts` are the values' variances.
+    """
+    solvers = [(members, solver) for members, _, solver in _series(rests)]
     terms = np.array([solver @ values[members] for members, solver in solvers])
     spreads = np.array([solver * doubts[members] @ solver.T for members, solver in solvers])
-    reach = coverage * float(np.sqrt(spreads[:, 0, 0].sum())) / len(terms)
-    mean = Estimate.from_budget(terms[:, 0].mean(), {"noise": reach})
-    return mean, pooled_size(terms[:, 1:], spreads[:, 1:, 1:], coverage)
+    weights = np.array([sum(rests[index].count for index in members) for members, _ in solvers])
+    weights = weights / weights.sum()
+    reach = coverage * float(np.sqrt(weights**2 @ spreads[:, 0, 0]))
+    mean = Estimate.from_budget(weights @ terms[:, 0], {"noise": reach})
+    pairs, of_pairs = terms[:, 1:], spreads[:, 1:, 1:]
+    scales = np.sqrt(spreads[:, 0, 0] * np.einsum("ni,nij,nj->n", pairs, of_pairs, pairs))
+    together = np.sum(spreads[:, 0, 1:] * pairs, axis=1) / np.maximum(scales, np.finfo(float).tiny)
+    return mean, pooled_size(pairs, of_pairs, coverage), float(weights @ together)

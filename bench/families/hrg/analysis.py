@@ -40,7 +40,7 @@ def ripple(
     except UnresolvedError as error:
         for name, estimate in RippleReadings.unobservable(str(error)).named().items():
             check(name, estimate)
-        check.finding(f"The log is {error}.")
+        check.finding(f"No ripple can be fitted, since {error}.")
         return
     for name, estimate in RippleReadings.of(fit).named().items():
         check(name, estimate)
@@ -71,7 +71,7 @@ def pickoff(analysis: Analysis) -> None:
     except NoEllipseError as error:
         for name, estimate in PickoffReadings.unobservable(str(error)).named().items():
             check(name, estimate)
-        check.finding(f"No ellipse can be fitted: {error}.")
+        check.finding(f"No ellipse can be fitted, since {error}.")
         return
     readings, offsets = PickoffReadings.of(fit, RAW), fit.pickoffs.offsets
     off_centre = np.hypot(*offsets) > fit.pickoffs.amplitude / 2

@@ -7,7 +7,9 @@ import numpy as np
 from bench.checks import Checks
 from bench.families.hrg.findings import percent
 from bench.families.hrg.pickoff_results import PickoffResults
-from bench.families.hrg.results import Results
+from bench.families.hrg.readings import UNDER_THE_TABLE
+from bench.families.hrg.rest_results import RestResults
+from bench.families.hrg.results import Spun
 from bench.families.hrg.triad_results import TriadResults
 from bench.models.hrg_noise import decibels, size_front_end
 from bench.record import Verdict
@@ -43,20 +45,20 @@ class Failures:
         return f"hrg.{name}.{self.axis}".rstrip(".")
 
 
-def scale_causes(results: Results, failed: Failures) -> list[str]:
-    spins, causes = results.spins, []
+def scale_causes(spun: Spun, rests: RestResults, failed: Failures) -> list[str]:
+    spins, causes = spun.spins, []
     scale, k = spins.scale.value or 0.0, spins.ripple.k.value
-    if results.comparison:
-        k = results.comparison.k["true"].value or k
+    if spun.comparison:
+        k = spun.comparison.k["true"].value or k
     if failed("scale"):
         causes.append(wrong_scale(scale, k))
-    if failed("scale_spread"):
+    if failed("scale_spread") and abs(scale) > 0.5:
         causes.append(
             "The scale factor differs between rates or directions, so no stored K fits them all. "
             "Look for saturation, or increments that the firmware drops."
         )
     if failed("bias"):
-        degrees = (spins.at_rest.bias.value or 0.0) / si_factor("deg/h")
+        degrees = (rests.bias.value or 0.0) / si_factor("deg/h")
         causes.append(f"The output drifts by {degrees:+.3g} deg/h at rest; subtract that bias.")
     if failed("wave_drift"):
         causes.append(
@@ -81,16 +83,24 @@ def wrong_scale(scale: float, k: float | None, where: str = "") -> str:
     )
 
 
-def ripple_causes(results: Results, failed: Failures) -> list[str]:
+def ripple_causes(spun: Spun, failed: Failures) -> list[str]:
     """What the rate output shows. Where there are pick-offs, they name the harmonics' causes."""
-    spins, causes = results.spins, []
+    spins, causes = spun.spins, []
     sizes = {name: percent(size.value or 0.0) for name, size in spins.ripple.harmonics.items()}
-    if results.comparison is None and failed("ripple.h1", "ripple.h1.angle"):
+    if spun.comparison is None and failed("ripple.h1", "ripple.h1.angle"):
         causes.append(f"Pick-off offset: the ripple at 2KΩ is {sizes['h1']}. Null both channels.")
-    if results.comparison is None and failed("ripple.h2", "ripple.h2.angle"):
+    if spun.comparison is None and failed("ripple.h2", "ripple.h2.angle"):
         causes.append(
             f"Gain mismatch or quadrature error: the ripple at 4KΩ is {sizes['h2']}. Match the two "
             "channels' gains, and trim their phase to 90°."
+        )
+    hidden = spins.ripple.harmonics["h2"]
+    if hidden.note == UNDER_THE_TABLE and (hidden.uncertainty or 0) > (
+        failed.limit("ripple.h2") or 1
+    ):
+        causes.append(
+            "The output has a line at once per turn that the table's read-back does not show. "
+            "Either the table's encoder is eccentric, or K is 0.25 and this is the ripple at 4KΩ."
         )
     if failed("ripple.residual") and not failed("angle_noise", "glitch", "ripple.h1", "ripple.h2"):
         causes.append(
@@ -127,7 +137,9 @@ def axis_causes(triad: TriadResults, failed: Failures) -> list[str]:
 def pickoff_causes(pickoffs: PickoffResults, failed: Failures) -> list[str]:
     if pickoffs.fit is None:
         why = pickoffs.readings.gain_mismatch.note
-        return [f"The pick-offs{failed.where} give no ellipse: {why}. One channel may be dead."]
+        return [
+            f"The pick-offs{failed.where} cannot be fitted, since {why}. A channel may be dead."
+        ]
     found, where, causes = pickoffs.fit.pickoffs, failed.where, []
     second = np.hypot(found.gain_mismatch, found.quadrature)
     second_fails = failed("ripple.h2", "ripple.h2.angle", "ripple.predicted.h2")
@@ -163,8 +175,8 @@ def pickoff_causes(pickoffs: PickoffResults, failed: Failures) -> list[str]:
     return causes
 
 
-def noise_causes(pickoffs: PickoffResults | None, failed: Failures) -> list[str]:
-    noise, causes = pickoffs.noise if pickoffs else None, []
+def noise_causes(rests: RestResults, failed: Failures) -> list[str]:
+    noise, causes = rests.pickoff_noise, []
     if failed("angle_noise.excess"):
         causes.append(
             "The output's angle noise is not what the pick-offs' noise accounts for. Look at the "

@@ -1,15 +1,15 @@
 """Fixtures of the HRG plans. Asking for one makes the bench perform its motions, once."""
 
-from functools import partial
 from math import pi, radians
 
 import pytest
 
 from bench.checks import Checks
-from bench.families.hrg.pickoff_results import Comparison, PickoffResults
-from bench.families.hrg.procedure import SPINS, WINDING, spin_and_rest, wind
+from bench.families.hrg import procedure, results
+from bench.families.hrg.pickoff_results import Comparison
 from bench.families.hrg.report import HrgReport
-from bench.families.hrg.results import Results, measure, measure_wound
+from bench.families.hrg.rest_results import RestResults
+from bench.families.hrg.results import Wound
 from bench.families.hrg.settings import HrgSettings
 from bench.families.hrg.spin_results import SpinResults
 from bench.families.hrg.triad_results import TriadResults
@@ -21,53 +21,54 @@ from instruments.errors import BenchError
 
 
 @pytest.fixture(scope="session")
-def hrg_results(rig: Rig) -> Results:
+def hrg_spins(rig: Rig) -> SpinResults:
+    """The rate output of the resonator on the table's axis, at steady spins."""
     settings = rig.product.section(HrgSettings)
-    return measure(rig, rig.perform(SPINS, partial(spin_and_rest, settings)))
+    rig.perform(procedure.SPINS, lambda m: procedure.spin(m, settings, results.after_spinning))
+    return results.measure_spins(rig).spins
 
 
 @pytest.fixture(scope="session")
-def hrg(hrg_results: Results) -> SpinResults:
-    """The rate output of the resonator on the table's axis, spinning and at rest."""
-    return hrg_results.spins
+def hrg_rests(rig: Rig, hrg_spins: SpinResults) -> RestResults:
+    """That resonator at rest, at several wave angles."""
+    settings = hrg_spins.settings
+    rig.perform(procedure.RESTS, lambda m: procedure.rest(m, settings, results.after_resting))
+    return results.measure_rests(rig)
 
 
 @pytest.fixture(scope="session")
-def hrg_comparison(hrg_results: Results) -> Comparison:
-    """That resonator's pick-offs against its output."""
-    if hrg_results.comparison is None:
-        axis = hrg_results.spins.settings.axis
+def hrg_pickoffs(rig: Rig, hrg_spins: SpinResults) -> Comparison:
+    """Its pick-offs, and how they compare with its output."""
+    comparison, axis = results.measure_spins(rig).comparison, hrg_spins.settings.axis
+    if comparison is None:
         raise BenchError(f"this plan needs the wire fields hrg.{axis}.sin and hrg.{axis}.cos")
-    return hrg_results.comparison
+    return comparison
 
 
 @pytest.fixture(scope="session")
-def hrg_pickoffs(hrg_comparison: Comparison) -> PickoffResults:
-    """Its pick-offs alone."""
-    return hrg_comparison.pickoffs
-
-
-@pytest.fixture(scope="session")
-def hrg_wound(rig: Rig) -> dict[str, PickoffResults]:
-    """By axis, the pick-offs of the other resonators, whose waves the tilt stage winds round."""
+def hrg_wound(rig: Rig) -> dict[str, Wound]:
+    """By axis, the other resonators that send their pick-offs."""
     settings = rig.product.section(HrgSettings)
-    return {
-        axis: measure_wound(rig, rig.perform(WINDING, partial(wind, settings)), axis)
-        for axis in settings.wound_axes(rig.product)
-    }
+    if axes := settings.wound_axes(rig.product):
+        rig.perform(procedure.WINDING, lambda motion: procedure.wind(motion, settings))
+    return {axis: results.measure_wound(rig, axis) for axis in axes}
 
 
 @pytest.fixture(scope="session")
-def hrg_triad(rig: Rig, hrg: SpinResults, hrg_wound: dict[str, PickoffResults]) -> TriadResults:
+def hrg_triad(rig: Rig, hrg_spins: SpinResults, hrg_wound: dict[str, Wound]) -> TriadResults:
     """Three resonators against spins and known-angle turns."""
     rates = rig.product.section(RateSettings)
-    shortest = radians(min(rates.turns) * rates.turn_time) if rates.turns else pi
     rig.perform(RATES, lambda motion: sweep_rates(motion, rates))
-    fit = fit_triad(rig, "hrg")
-    return TriadResults(fit, hrg_wound, hrg.ripple.harmonics, hrg.settings, shortest)
+    return TriadResults(
+        fit_triad(rig, "hrg"),
+        {axis: wound.pickoffs for axis, wound in hrg_wound.items()},
+        hrg_spins.ripple.harmonics,
+        hrg_spins.settings,
+        shortest_turn=radians(min(rates.turns) * rates.turn_time) if rates.turns else pi,
+    )
 
 
 @pytest.fixture(scope="session")
-def hrg_report(check: Checks, hrg_results: Results) -> HrgReport:
+def hrg_report(rig: Rig, check: Checks, hrg_spins: SpinResults) -> HrgReport:
     """Adds plots, causes and the correction to the certificate."""
-    return HrgReport(check, hrg_results)
+    return HrgReport(check, results.measure_spins(rig))

@@ -7,16 +7,17 @@ import numpy as np
 
 from bench.capture.segment import Segment
 from bench.estimators.ellipse import EllipseFit, NoEllipseError, fit_ellipse
-from bench.estimators.estimate import Array, Estimate
+from bench.estimators.estimate import K95, Array, Estimate
 from bench.estimators.glitches import Glitches, Jumps
 from bench.estimators.ripple import UnresolvedError, fit_ripple
-from bench.estimators.wave_rests import PickoffNoise, angle_noise
-from bench.families.hrg.readings import CHANNELS, HARMONICS, PickoffReadings
+from bench.families.hrg.readings import HARMONICS, PickoffReadings
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.spin_results import SpinResults
 from bench.models.hrg_pickoff import Pickoffs
 
 _MOST_POINTS = 20_000
+_FINEST = 1e-6
+"""Firmware arithmetic is not taken to be better than single precision."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,22 @@ class PickoffResults:
         return PickoffReadings.of(self._fitted, "counts")
 
     @cached_property
-    def gearing(self) -> float:
-        """The output's angle per electrical angle, ∓1 / 2K with the firmware's own K."""
+    def _gearings(self) -> Array:
         steps, increments = np.concatenate([self._steps(each) for each in self.recorded.moving], 1)
         brisk = (np.abs(steps) > np.nanquantile(np.abs(steps), 0.9) / 4) & np.isfinite(increments)
-        return float(np.median(increments[brisk] / steps[brisk])) if brisk.any() else 0.0
+        return np.asarray(increments[brisk] / steps[brisk] if brisk.any() else [0.0])
+
+    @cached_property
+    def gearing(self) -> float:
+        """The output's angle per electrical angle, ∓1 / 2K with the firmware's own K."""
+        return float(np.median(self._gearings))
+
+    @property
+    def gearing_doubt(self) -> float:
+        """As a fraction: the ranks about the median that hold it 95 % of the time."""
+        reach = min(K95 / 2 / np.sqrt(len(self._gearings)), 0.5)
+        low, high = np.quantile(self._gearings, [0.5 - reach, 0.5 + reach])
+        return max(float(high - low) / 2 / abs(self.gearing), _FINEST)
 
     @property
     def stored_k(self) -> float | None:
@@ -71,43 +83,11 @@ class PickoffResults:
             jumps.append(Jumps.among(increments - expected, np.nancumsum(expected)))
         return Glitches.of(jumps, self.stored_k)
 
-    @cached_property
-    def noise(self) -> PickoffNoise | None:
-        k = self.stored_k
-        return PickoffNoise(self.recorded.rests(k), k) if k else None
-
     @property
-    def angle_noise(self) -> Estimate:
-        try:
-            return angle_noise(self.noise.rests) if self.noise else self._unseen
-        except ValueError as error:
-            return Estimate.unobservable(str(error))
-
-    @property
-    def channel_noise(self) -> dict[str, Estimate]:
-        """`sin`, `cos` and `correlation`."""
-        if self.noise is None:
-            return dict.fromkeys((*CHANNELS, "correlation"), self._unseen)
-        channels = {name: self.noise.channel(index) for index, name in enumerate(CHANNELS)}
-        return {**channels, "correlation": self.noise.correlation}
-
-    @property
-    def noise_model(self) -> dict[str, Estimate]:
-        """`propagated`, `cramer_rao` and `excess`."""
-        if self.noise is None:
-            return dict.fromkeys(("propagated", "cramer_rao", "excess"), self._unseen)
-        return {
-            "propagated": self.noise.worst_propagated,
-            "cramer_rao": self.noise.worst_cramer_rao,
-            "excess": self.noise.excess,
-        }
-
-    def acceptance(self) -> dict[str, Estimate]:
-        """All that a resonator can be judged by without a spin."""
-        raw = ("amplitude", "offset.sin", "offset.cos")
-        shape = {name: each for name, each in self.readings.named().items() if name not in raw}
-        glitch = self.glitches.size if self.stored_k else self._unseen
-        return {**shape, "glitch": glitch, "angle_noise": self.angle_noise}
+    def glitch(self) -> Estimate:
+        if self.stored_k is None:
+            return Estimate.unobservable("the output does not follow a working pair of pick-offs")
+        return self.glitches.size
 
     def angle_steps(self, segment: Segment, pickoffs: Pickoffs) -> Array:
         """How far the electrical angle moves into each sample; NaN for the first."""
@@ -118,11 +98,6 @@ class PickoffResults:
         increments = self.recorded.output(segment) / self.sample_rate
         return np.array([self.angle_steps(segment, Pickoffs()), increments])
 
-    @property
-    def _unseen(self) -> Estimate:
-        why = self._fitted if isinstance(self._fitted, str) else "the output ignores the pick-offs"
-        return Estimate.unobservable(why)
-
 
 @dataclass(frozen=True)
 class Comparison:
@@ -131,6 +106,10 @@ class Comparison:
     spins: SpinResults
     pickoffs: PickoffResults
 
+    @property
+    def ellipse(self) -> PickoffReadings:
+        return self.pickoffs.readings
+
     @cached_property
     def k(self) -> dict[str, Estimate]:
         """`true`, from how far the wave turns with the table, and `stored`, in the firmware."""
@@ -138,13 +117,13 @@ class Comparison:
         if stored is None or not scale.value or scale.value < 0:
             why = Estimate.unobservable("the output does not follow the table and the pick-offs")
             return {"true": why, "stored": why}
-        # The median of thousands of ratios, each as good as the wire's resolution.
-        return {"true": scale.scaled(stored, "1"), "stored": Estimate(stored, 1e-6 * stored)}
+        in_firmware = Estimate.from_budget(stored, {"noise": stored * self.pickoffs.gearing_doubt})
+        return {"true": scale.scaled(stored, "1"), "stored": in_firmware}
 
     @cached_property
     def unexplained(self) -> dict[str, Estimate]:
         """Measured less predicted ripple."""
-        measured, predicted = self.spins.ripple.harmonics, self.pickoffs.readings.predicted
+        measured, predicted = self.spins.ripple.harmonics, self.ellipse.predicted
         return {name: _difference(measured[name], predicted[name]) for name in HARMONICS}
 
     @cached_property
@@ -168,16 +147,10 @@ class Comparison:
         return {name: fit.harmonic(order) for name, order in HARMONICS.items()}
 
     def named(self) -> dict[str, Estimate]:
-        groups = {
-            "ripple.unexplained": self.unexplained,
-            "ripple.corrected": self.corrected,
-            "pickoff_noise": self.pickoffs.channel_noise,
-            "angle_noise": self.pickoffs.noise_model,
-        }
-        return self.pickoffs.readings.named() | {
-            f"{group}.{name}": estimate
-            for group, estimates in groups.items()
-            for name, estimate in estimates.items()
+        return {
+            **self.ellipse.named(),
+            **{f"ripple.unexplained.{name}": each for name, each in self.unexplained.items()},
+            **{f"ripple.corrected.{name}": each for name, each in self.corrected.items()},
         }
 
 

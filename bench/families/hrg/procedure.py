@@ -1,16 +1,14 @@
 """The HRG's motions: spins at several rates, rests at several wave angles, and winding."""
 
+from itertools import pairwise
 from math import ceil, pi, radians, sqrt
 from typing import TYPE_CHECKING
 
-from bench.estimators.estimate import Estimate
-
 if TYPE_CHECKING:
     from bench.families.hrg.settings import HrgSettings
-    from bench.rig.motion import Motion
-    from bench.rig.rig import Rig
+    from bench.rig.motion import Evaluate, Motion
 
-SPINS, WINDING = "hrg", "hrg-winding"
+SPINS, RESTS, WINDING = "hrg-spins", "hrg-rests", "hrg-winding"
 SPIN, REST, WIND = "spin", "rest", "wind"
 
 _READINGS_PER_TURN = 8
@@ -21,23 +19,31 @@ _WOUND_ARC = radians(220)
 _TILTS = tuple(map(radians, (90, 60, 45, 30)))
 
 
-def spin_and_rest(settings: "HrgSettings", motion: "Motion") -> None:
-    """Each round spins both ways at every rate, then rests at six angles over 90° of the wave."""
+def spin(motion: "Motion", settings: "HrgSettings", evaluate: "Evaluate | None" = None) -> None:
+    """Each round spins both ways at every rate."""
     motion.goto(tilt=0.0)
+    for number in motion.rounds(settings.spin_rounds, evaluate):
+        for rate in (sign * rate for rate in settings.rates for sign in (1, -1)):
+            turns = settings.turns * settings.growth**number
+            if rate == max(settings.rates):
+                turns = max(turns, settings.spectrum_turns)
+            per_turn = 360 / abs(rate)
+            poll = min(per_turn / _READINGS_PER_TURN, 0.25)
+            motion.spin(SPIN, radians(rate), turns * per_turn, poll)
+
+
+def rest(motion: "Motion", settings: "HrgSettings", evaluate: "Evaluate | None" = None) -> None:
+    """Each round rests at six angles over 90° of the wave."""
     spacing = pi / 2 / settings.nominal_k / len(_REST_ORDER)
-    for _ in motion.rounds(settings.rounds, _open_estimates):
-        for rate in map(radians, settings.rates):
-            turn = 2 * pi / rate
-            for sign in (1, -1):
-                poll = min(turn / _READINGS_PER_TURN, 0.25)
-                motion.spin(SPIN, sign * rate, settings.turns * turn, poll)
-        motion.goto(table=0.0)
-        for before, place in zip((0, *_REST_ORDER), _REST_ORDER, strict=False):
+    for number in motion.rounds(settings.rest_rounds, evaluate):
+        motion.goto(0.0, 0.0)
+        for before, place in pairwise((0, *_REST_ORDER)):
             motion.move_by("table", (place - before) * spacing)
-            _rest(settings, motion, angle=place * spacing)
+            motion.wait(_CALM)
+            motion.dwell(REST, settings.rest * settings.growth**number, angle=place * spacing)
 
 
-def wind(settings: "HrgSettings", motion: "Motion") -> None:
+def wind(motion: "Motion", settings: "HrgSettings") -> None:
     """Walk the waves of the two resonators that the table cannot spin round their circles.
 
     With both at 45° to the tilt axis, a stroke of the tilt turns both. Half a turn of the table
@@ -53,16 +59,5 @@ def wind(settings: "HrgSettings", motion: "Motion") -> None:
         table = pi / 4 if sign > 0 else -3 * pi / 4
         for start in (-sign * reach, 0.0):
             motion.turn(WIND, (table, start), "tilt", sign * reach, motion.max_rate("tilt"))
-            _rest(settings, motion)
-
-
-def _rest(settings: "HrgSettings", motion: "Motion", **meta: float) -> None:
-    motion.wait(_CALM)
-    motion.dwell(REST, settings.rest, **meta)
-
-
-def _open_estimates(rig: "Rig") -> dict[str, Estimate]:
-    # Imported here because loading a product file loads this module.
-    from bench.families.hrg.results import measure
-
-    return measure(rig, rig.segments(SPINS)).named()
+            motion.wait(_CALM)
+            motion.dwell(REST, settings.rest)

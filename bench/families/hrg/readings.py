@@ -1,6 +1,6 @@
 """The estimates that a run and `analyze` both report, under their public names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from bench.estimators.ellipse import EllipseFit
@@ -9,6 +9,7 @@ from bench.estimators.ripple import RippleFit
 
 HARMONICS = {"h1": 1, "h2": 2}
 CHANNELS = ("sin", "cos")
+UNDER_THE_TABLE = "with K near 0.25, this much could lie under the table's own line"
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,10 @@ class RippleReadings:
     def of(cls, fit: RippleFit, hidden: float = 0.0) -> Self:
         """`hidden` is how much second harmonic could lie under the table's line unseen."""
         sizes = {name: fit.harmonic(order) for name, order in HARMONICS.items()}
-        if fit.k.value is None and hidden > (sizes["h2"].uncertainty or 0.0):
-            sizes["h2"] = Estimate.upper_bound(hidden, note="it could lie under the table's line")
+        could_hide = fit.k.value is None or fit.solution.second_is_hidden
+        if could_hide and hidden > (sizes["h2"].uncertainty or 0.0):
+            bound = Estimate.upper_bound(hidden, note=UNDER_THE_TABLE)
+            sizes["h2"] = replace(bound, budget={"table": hidden})
         no_order = Estimate.unobservable(fit.k.note or "neither harmonic stands out")
         return cls(
             fit.k,

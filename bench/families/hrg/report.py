@@ -8,50 +8,49 @@ from bench.checks import Checks
 from bench.families.hrg import charts, diagnosis, findings
 from bench.families.hrg.diagnosis import Failures
 from bench.families.hrg.pickoff_results import PickoffResults
-from bench.families.hrg.results import Results
+from bench.families.hrg.rest_results import RestResults
+from bench.families.hrg.results import Spun, Wound
 from bench.families.hrg.triad_results import TriadResults
 
 
 class HrgReport:
     """Each method adds a step's plots, and the cause of each limit that has failed so far."""
 
-    def __init__(self, check: Checks, results: Results) -> None:
-        self._check, self._results, self._failed = check, results, Failures(check)
-        self._pickoffs = results.comparison.pickoffs if results.comparison else None
+    def __init__(self, check: Checks, spun: Spun) -> None:
+        self._check, self._spun, self._failed = check, spun, Failures(check)
 
-    def scale(self) -> None:
-        self._say(diagnosis.scale_causes(self._results, self._failed))
+    def scale(self, rests: RestResults) -> None:
+        self._say(diagnosis.scale_causes(self._spun, rests, self._failed))
 
     def ripple(self) -> None:
-        self._say(diagnosis.ripple_causes(self._results, self._failed))
-        if fit := self._results.spins.fit:
+        self._say(diagnosis.ripple_causes(self._spun, self._failed))
+        if fit := self._spun.spins.fit:
             if fit.order is None:
                 self._say(findings.about_ripple(fit))
             self._check.chart(charts.error_chart(fit))
             self._check.chart(charts.spectrum_chart(fit))
-        if self._pickoffs is None:
+        if self._spun.comparison is None:
             self._check.finding(findings.CANNOT_PART)
 
     def rates(self) -> None:
-        spins = self._results.spins
+        spins = self._spun.spins
         self._say(diagnosis.proportion_causes(self._failed))
         if spins.fit and spins.fit.order:
             self._check.table(charts.rates_table(spins.fit, spins.by_rate))
 
     def glitches(self) -> None:
-        if fit := self._results.spins.fit:
+        if fit := self._spun.spins.fit:
             self._say(findings.about_glitches(fit.glitches))
 
-    def noise(self) -> None:
-        self._say(diagnosis.noise_causes(self._pickoffs, self._failed))
-        noise = self._pickoffs.noise if self._pickoffs else None
-        self._check.chart(charts.noise_chart(self._results.spins.at_rest.rests, noise))
+    def noise(self, rests: RestResults) -> None:
+        self.pickoff_noise(rests)
+        self._check.chart(charts.noise_chart(rests.rests, rests.pickoff_noise))
 
-    def pickoff_noise(self) -> None:
-        self._say(diagnosis.noise_causes(self._pickoffs, self._failed))
+    def pickoff_noise(self, rests: RestResults) -> None:
+        self._say(diagnosis.noise_causes(rests, self._failed))
 
     def correction(self) -> None:
-        if comparison := self._results.comparison:
+        if comparison := self._spun.comparison:
             pickoffs = comparison.pickoffs
             self._say(diagnosis.pickoff_causes(pickoffs, self._failed))
             self._export(pickoffs, comparison.k["true"].value)
@@ -67,14 +66,15 @@ class HrgReport:
                 "table spins one resonator, and the others need their pick-offs or a new mounting."
             )
 
-    def wound(self, wound: Mapping[str, PickoffResults], triad: TriadResults) -> None:
-        for axis, pickoffs in wound.items():
+    def wound(self, wound: Mapping[str, Wound], triad: TriadResults) -> None:
+        for axis, resonator in wound.items():
+            pickoffs = resonator.pickoffs
             failed, scale = Failures(self._check, axis), triad.scale[axis].value
             k = scale * pickoffs.stored_k if scale and pickoffs.stored_k else None
             if failed("scale"):
                 self._check.finding(diagnosis.wrong_scale(scale or 0.0, k, failed.where))
             self._say(diagnosis.pickoff_causes(pickoffs, failed))
-            self._say(diagnosis.noise_causes(pickoffs, failed))
+            self._say(diagnosis.noise_causes(resonator.rests, failed))
             self._say(findings.about_glitches(pickoffs.glitches, failed.where))
             self._export(pickoffs, k)
 

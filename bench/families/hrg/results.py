@@ -1,39 +1,83 @@
-"""From a run's segments to everything that the HRG plans check."""
+"""From the segments recorded so far to everything that the HRG plans check."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
-from bench.capture.segment import Segment
 from bench.estimators.estimate import Estimate
 from bench.families.hrg.pickoff_results import Comparison, PickoffResults
+from bench.families.hrg.procedure import RESTS, SPINS, WINDING
 from bench.families.hrg.recorded import Recorded
+from bench.families.hrg.rest_results import RestResults
 from bench.families.hrg.settings import HrgSettings, sends_pickoffs
 from bench.families.hrg.spin_results import SpinResults
 from bench.rig.rig import Rig
 
 
 @dataclass(frozen=True)
-class Results:
+class Spun:
+    """The resonator on the table's axis."""
+
     spins: SpinResults
     comparison: Comparison | None
     """None for a unit that does not send its pick-offs."""
 
+
+@dataclass(frozen=True)
+class Wound:
+    """A resonator whose wave the tilt stage has wound round."""
+
+    pickoffs: PickoffResults
+    rests: RestResults
+
     def named(self) -> dict[str, Estimate]:
-        estimates = self.spins.named() | (self.comparison.named() if self.comparison else {})
-        return {f"hrg.{name}": estimate for name, estimate in estimates.items()}
+        """All that it can be judged by without a spin."""
+        raw = ("amplitude", "offset.sin", "offset.cos")
+        readings = self.pickoffs.readings.named()
+        return {
+            **{name: each for name, each in readings.items() if name not in raw},
+            "glitch": self.pickoffs.glitch,
+            "angle_noise": self.rests.angle_noise,
+        }
 
 
-def measure(rig: Rig, segments: Sequence[Segment]) -> Results:
+# The stopping rule and then the plan ask about the same spins; fitting them once is enough.
+_latest: WeakKeyDictionary[Rig, Spun] = WeakKeyDictionary()
+
+
+def measure_spins(rig: Rig) -> Spun:
     settings = rig.product.section(HrgSettings)
-    has_pickoffs = sends_pickoffs(rig.product, settings.axis)
-    recorded = Recorded(segments, settings.axis, rig.geometry, has_pickoffs)
-    spins = SpinResults(recorded, settings, rig.station.config.site.clock_accuracy)
-    return Results(spins, Comparison(spins, _pickoffs(rig, recorded)) if has_pickoffs else None)
+    recorded, known = _recorded(rig, SPINS, settings.axis), _latest.get(rig)
+    if known is None or len(known.spins.recorded.segments) != len(recorded.segments):
+        spins = SpinResults(recorded, settings, rig.station.config.site.clock_accuracy)
+        pickoffs = PickoffResults(recorded, rig.product.wire.sample_rate)
+        _latest[rig] = Spun(spins, Comparison(spins, pickoffs) if recorded.has_pickoffs else None)
+    return _latest[rig]
 
 
-def measure_wound(rig: Rig, segments: Sequence[Segment], axis: str) -> PickoffResults:
-    return _pickoffs(rig, Recorded(segments, axis, rig.geometry, has_pickoffs=True))
+def measure_rests(rig: Rig) -> RestResults:
+    spun, settings = measure_spins(rig), rig.product.section(HrgSettings)
+    stored_k = spun.comparison.pickoffs.stored_k if spun.comparison else None
+    recorded = _recorded(rig, RESTS, settings.axis)
+    return RestResults(recorded, settings, spun.spins.ripple.k.value, stored_k)
 
 
-def _pickoffs(rig: Rig, recorded: Recorded) -> PickoffResults:
-    return PickoffResults(recorded, rig.product.wire.sample_rate)
+def measure_wound(rig: Rig, axis: str) -> Wound:
+    recorded = _recorded(rig, WINDING, axis)
+    pickoffs = PickoffResults(recorded, rig.product.wire.sample_rate)
+    settings = rig.product.section(HrgSettings)
+    return Wound(pickoffs, RestResults(recorded, settings, None, pickoffs.stored_k))
+
+
+def after_spinning(rig: Rig) -> dict[str, Estimate]:
+    """What more spins would sharpen. They would not lower the bound on a single glitch."""
+    spun = measure_spins(rig)
+    estimates = spun.spins.named() | (spun.comparison.named() if spun.comparison else {})
+    return {f"hrg.{name}": each for name, each in estimates.items() if name != "glitch"}
+
+
+def after_resting(rig: Rig) -> dict[str, Estimate]:
+    return {f"hrg.{name}": each for name, each in measure_rests(rig).named().items()}
+
+
+def _recorded(rig: Rig, procedure: str, axis: str) -> Recorded:
+    return Recorded(rig.segments(procedure), axis, rig.geometry, sends_pickoffs(rig.product, axis))

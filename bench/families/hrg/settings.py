@@ -1,12 +1,11 @@
 """The `[hrg]` table of a product file. Degrees and seconds."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from bench.families.hrg.procedure import SPINS, WINDING, spin_and_rest, wind
+from bench.families.hrg import procedure
 from bench.product import Procedure, Product, ProductSection
 from instruments.schema import Positive
 from instruments.units import si_unit
@@ -21,11 +20,16 @@ _FEWEST_AT_REST = 30
 class HrgSettings(ProductSection):
     axis: Literal["x", "y", "z"] = "z"
     """The resonator that lies along the table's axis."""
-    rates: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=12)] = (120, 200, 300)
+    rates: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=12)] = (150, 220, 300)
     """Each is run in both directions."""
-    turns: Annotated[float, Field(ge=3, le=200)] = 4.0
+    turns: Annotated[float, Field(ge=3, le=200)] = 3.0
+    spectrum_turns: Annotated[float, Field(ge=0, le=1000)] = 8.0
+    """The fastest spin forwards is at least this long, so that its spectrum parts the lines."""
     rest: Annotated[float, Field(gt=0, le=60)] = 0.5
-    rounds: Annotated[int, Field(ge=1, le=50)] = 4
+    spin_rounds: Annotated[int, Field(ge=1, le=10)] = 3
+    rest_rounds: Annotated[int, Field(ge=1, le=10)] = 5
+    growth: Annotated[float, Field(ge=1, le=4)] = 2.0
+    """Each round's spins and rests are this many times as long as those of the one before."""
     nominal_k: Annotated[float, Field(ge=0.21, le=0.39)] = 0.29
     """Only spaces the rests; the result does not lean on it."""
     mounting_accuracy: Annotated[float, Field(ge=0, le=10)] = 1.0
@@ -38,6 +42,8 @@ class HrgSettings(ProductSection):
         for axis in "xyz":
             if (f"hrg.{axis}.sin" in units) != (f"hrg.{axis}.cos" in units):
                 raise ValueError(f"the wire fields hrg.{axis}.sin and hrg.{axis}.cos go together")
+        if "hrg.nonorthogonality.xy" in product.limits and "rates" not in product.sections:
+            raise ValueError("the orthogonality test takes its turns from a [rates] table; add one")
         if len(set(self.rates)) < len(self.rates):
             raise ValueError("`rates` names one twice")
         if max(self.rates) > _MOST_PER_SAMPLE * sample_rate:
@@ -58,8 +64,13 @@ class HrgSettings(ProductSection):
                 raise ValueError(f"slot {slot + 1} must hold the unit square to the table's axes")
 
     def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        winding = {WINDING: partial(wind, self)} if self.wound_axes(product) else {}
-        return {SPINS: partial(spin_and_rest, self), **winding}
+        motions: dict[str, Procedure] = {
+            procedure.SPINS: lambda motion: procedure.spin(motion, self),
+            procedure.RESTS: lambda motion: procedure.rest(motion, self),
+        }
+        if self.wound_axes(product):
+            motions[procedure.WINDING] = lambda motion: procedure.wind(motion, self)
+        return motions
 
     def wound_axes(self, product: Product) -> list[str]:
         """The other resonators that send their pick-offs."""

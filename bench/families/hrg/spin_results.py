@@ -1,4 +1,4 @@
-"""What the spins and rests show from the rate output alone."""
+"""What the spins show from the rate output alone."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,19 +9,9 @@ from bench.estimators.estimate import K95, Estimate
 from bench.estimators.harmonic_size import largest_of
 from bench.estimators.ripple import RippleFit, UnresolvedError, fit_ripple
 from bench.estimators.ripple_model import MEAN, TABLE_1, SpinModel
-from bench.estimators.wave_rests import Rest, angle_noise, drift
 from bench.families.hrg.readings import RippleReadings
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.settings import HrgSettings
-from bench.models.rig import EARTH_RATE
-
-
-@dataclass(frozen=True)
-class RestResults:
-    rests: list[Rest]
-    bias: Estimate
-    wave_drift: Estimate
-    angle_noise: Estimate
 
 
 @dataclass(frozen=True)
@@ -85,13 +75,11 @@ class SpinResults:
         }
         return Estimate.from_budget(scale, budget)
 
-    @cached_property
-    def scale_spread(self) -> Estimate:
+    def scale_spread(self, bias: Estimate) -> Estimate:
         """Asymmetry and non-linearity together."""
         gains, reaches = np.array(self._gains).T
         rates = np.array([spin.table_rate for spin in self.recorded.spins])
         demands = np.array([segment.table_rate for segment in self.recorded.moving])
-        bias = self.at_rest.bias
         errors = gains - gains.mean() - (bias.value or 0.0) / rates
         spreads = []
         for same in (demands == demand for demand in set(demands)):
@@ -100,33 +88,9 @@ class SpinResults:
             spreads.append((float(errors[same].mean()), float(np.linalg.norm(parts))))
         return largest_of(spreads)
 
-    @cached_property
-    def at_rest(self) -> RestResults:
-        k, geometry = self.ripple.k.value, self.recorded.geometry
-        rests = self.recorded.rests(k or self.settings.nominal_k)
-        try:
-            (bias, swing), noise = drift(rests), angle_noise(rests)
-        except ValueError as error:
-            unseen = Estimate.unobservable(str(error))
-            return RestResults(rests, unseen, unseen, unseen)
-        lean = np.hypot(
-            geometry.gravity.direction_accuracy, np.radians(self.settings.mounting_accuracy)
-        )
-        budget = {**bias.budget, "Earth rate": EARTH_RATE * np.cos(geometry.latitude) * lean}
-        if k is None and not self.recorded.has_pickoffs:
-            # A K up to a tenth off leaves about that share of the swing in the mean.
-            budget["wave angle"] = 0.1 * (swing.value or 0.0)
-        return RestResults(
-            rests, Estimate.from_budget(bias.value or 0.0, budget, "rad/s"), swing, noise
-        )
-
     def named(self) -> dict[str, Estimate]:
         return {
             "scale": self.scale,
-            "scale_spread": self.scale_spread,
-            "bias": self.at_rest.bias,
-            "wave_drift": self.at_rest.wave_drift,
-            "angle_noise": self.at_rest.angle_noise,
             **self.ripple.named(),
             **{f"ripple.{name}_spread": spread for name, spread in self.spreads.items()},
         }

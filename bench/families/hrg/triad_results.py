@@ -44,8 +44,8 @@ class TriadResults:
 
 
 def _top(size: Estimate) -> float:
-    """A ripple that could not be measured may be as large as the rate."""
-    return size.span[1] if size.span else 1.0
+    """An unmeasured ripple is given room enough that only a dead resonator is judged."""
+    return size.span[1] if size.span else 0.25
 
 
 def _with_ripple(estimate: Estimate, part: float) -> Estimate:
