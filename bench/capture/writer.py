@@ -52,9 +52,13 @@ class CaptureWriter:
         """Something that the reader of the certificate should know."""
         self.note("event", time=time, message=message)
 
+    @property
+    def failure(self) -> str:
+        return f"the capture cannot be written: {self._failure.strerror}" if self._failure else ""
+
     def check(self) -> None:
         if self._failure:
-            raise BenchError(f"the capture cannot be written: {self._failure.strerror}")
+            raise BenchError(self.failure)
 
     def close(self) -> None:
         if not self._closing.is_set():

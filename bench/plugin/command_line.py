@@ -1,6 +1,5 @@
 """`pytest testplans --product …`: the same run as `gyrobench run`, inside the user's own pytest."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import pytest
 
 from bench.plugin.steps import PlanSteps, register_fixtures
-from bench.runs.live_run import LiveRun, ask_operator
+from bench.runs.live_run import LiveRun
+from bench.runs.operator import ask_operator, tell_operator
 from bench.runs.request import RunRequest, prepare
 from bench.runs.summary import report_outcomes
 from bench.runs.unit_run import UnitRun
@@ -62,8 +62,8 @@ class CommandLine:
 
         try:
             return report_outcomes(LiveRun(prepare(_request(config)), prompt).execute(steps))
-        except (InputError, BenchError, OSError) as error:
-            print(f"gyrobench: {error}", file=sys.stderr)
+        except (InputError, BenchError, OSError, KeyboardInterrupt) as error:
+            tell_operator(str(error) or "interrupted")
             return 2 if isinstance(error, InputError) else 3
 
 

@@ -1,5 +1,6 @@
 """Listens to one unit beside the motion, and keeps every byte. Decoding happens elsewhere."""
 
+import queue
 import select
 import threading
 import time
@@ -7,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from bench.capture.writer import CaptureWriter
-from instruments.clock import Clock
+from instruments.clock import Clock, WallClock
 from instruments.errors import LinkError
 from instruments.links import open_serial
 
@@ -21,10 +22,18 @@ class UnitLink:
     def __init__(self, address: str, baud: int, clock: Clock, writer: CaptureWriter) -> None:
         self.address, self._baud, self._clock, self._writer = address, baud, clock, writer
         self.written = 0
+        self.heard_at = clock.now()
         self._port: Any = self._open()
         self._awaited = 0
         self._progress = threading.Condition()
         self._closing = threading.Event()
+        # A port's buffer can be smaller than a disk's hesitation, so in real time the reader
+        # only queues what it gets.
+        self._backlog: queue.SimpleQueue[tuple[float, bytes] | None] = queue.SimpleQueue()
+        self._scribe = threading.Thread(target=self._store_backlog, name="capture", daemon=True)
+        self._queued = isinstance(clock, WallClock)
+        if self._queued:
+            self._scribe.start()
         self._thread = threading.Thread(target=self._listen, name="acquisition", daemon=True)
         self._thread.start()
 
@@ -47,6 +56,9 @@ class UnitLink:
         self._thread.join(_PATIENCE)
         with suppress(Exception):
             self._port.close()
+        if self._queued:
+            self._backlog.put(None)
+            self._scribe.join()
 
     def _has_caught_up(self) -> bool:
         return self._writer.unit_bytes >= self._awaited
@@ -64,10 +76,19 @@ class UnitLink:
             except Exception as error:  # as in write_line
                 self._reopen(error)
                 continue
-            if data:
-                self._writer.arrival(self._clock.now(), data)
+            if not data:
+                continue
+            self.heard_at = self._clock.now()
+            if self._queued:
+                self._backlog.put((self.heard_at, data))
+            else:
+                self._writer.arrival(self.heard_at, data)
                 with self._progress:
                     self._progress.notify_all()
+
+    def _store_backlog(self) -> None:
+        while chunk := self._backlog.get():
+            self._writer.arrival(*chunk)
 
     def _read(self) -> bytes:
         try:

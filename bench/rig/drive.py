@@ -21,6 +21,7 @@ class Drive:
         self, role: str, axis: Axis, config: AxisConfig, envelope: Envelope, clock: Clock
     ) -> None:
         self.role, self.axis, self.config = role, axis, config
+        self.manual = config.driver == "manual" or axis.manual
         self._clock = clock
         self.max_rate = radians(min(config.max_rate, envelope.max_rate or inf))
         self.acceleration = radians(min(config.max_acceleration, envelope.max_acceleration or inf))
@@ -32,7 +33,7 @@ class Drive:
         self.rate = 0.0
         self.status = AxisStatus(0.0, False)
         self.read_at, self.timing = 0.0, 0.0
-        self._holding = False
+        self.holding = False
         self._spin_mark: tuple[float, float, float] | None = None
         self._clock_accuracy = 0.0
 
@@ -69,14 +70,14 @@ class Drive:
         """Start the move, and return how long it should take."""
         self.check_move(target, rate)
         duration = self.travel_time(target - self.position, rate)
-        self.demand, self._holding = target, False
+        self.demand, self.holding = target, False
         self.axis.move_to(target, rate or self.max_rate, self.acceleration)
         return duration
 
     def run_up(self, rate: float, seconds: float) -> float | None:
         """Where a spin of that length must start for the cable; None if here will do."""
         self._check_rate(abs(rate))
-        if self.config.driver == "manual":
+        if self.manual:
             raise MotionError(f"the {self.role} is manual, so it cannot hold a rate")
         reach = rate * (seconds + abs(rate) / self.acceleration)
         if self.within_travel(self.position + reach):
@@ -94,20 +95,25 @@ class Drive:
         self._check_rate(abs(rate))
         if self.rate:
             raise MotionError(f"the {self.role} is already spinning")
-        self.demand, self.rate, self._holding = None, rate, False
+        self.demand, self.rate, self.holding = None, rate, False
         self.axis.spin(rate, self.acceleration)
         return abs(rate) / self.acceleration
 
     def stop(self) -> float:
         """Start stopping, and return how long that should take."""
-        ramp = (abs(self.rate) or self.max_rate) / self.acceleration
-        self.demand, self.rate, self._holding, self._spin_mark = None, 0.0, False, None
+        ramp = self.abandon()
         self.axis.stop()
+        return ramp
+
+    def abandon(self) -> float:
+        """Drop the demand of an axis that is being stopped, and return its time to brake."""
+        ramp = (abs(self.rate) or self.max_rate) / self.acceleration
+        self.demand, self.rate, self.holding, self._spin_mark = None, 0.0, False, None
         return ramp
 
     def hold(self) -> None:
         """From now on, read-back that strays from the demand is a fault."""
-        self.demand, self._holding = self.position, True
+        self.demand, self.holding = self.position, True
 
     def hold_rate(self, clock_accuracy: float) -> None:
         self._spin_mark = (self.read_at, self.status.position, self.timing)
@@ -125,7 +131,7 @@ class Drive:
     def verify(self, look_ahead: float) -> None:
         """Hold the last reading against the demand, and against the cable's wrap."""
         position = self.status.position
-        if self._holding and abs(position - self.position) > self.tolerance:
+        if self.holding and abs(position - self.position) > self.tolerance:
             raise MotionError(
                 f"the {self.role} reads {degrees(position):.4f} deg, "
                 f"but should be at {degrees(self.position):.4f} deg"

@@ -1,6 +1,6 @@
 """Both axes together. Every wait polls them, and has a deadline."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import degrees
 
 from bench.rig.drive import Drive
@@ -12,7 +12,7 @@ _CLOSE_POLL = 0.04
 _STEADY_POLLS = 3
 _SETTLED_SHARE = 0.25
 """An axis has settled once it stays within this share of its position tolerance."""
-_GRACE = 5.0
+GRACE = 5.0
 _HOMING_TIME = 180.0
 
 
@@ -32,10 +32,12 @@ class Stage:
 
     def prepare(self) -> None:
         """Switch the servos on and find their references."""
-        for drive in self.drives.values():
+        drives = _hands_first(self.drives.values())
+        for drive in drives:
             drive.axis.enable()
+        for drive in drives:
             drive.axis.home()
-        self._come_to_rest(list(self.drives.values()), 0.0, _HOMING_TIME)
+        self._come_to_rest(drives, 0.0, _HOMING_TIME)
 
     def poll(self) -> None:
         for drive in self.drives.values():
@@ -47,7 +49,7 @@ class Stage:
             drive.verify(POLL)
 
     def wait(self, seconds: float, poll: float = POLL) -> None:
-        if self.table.rate and not self.table.config.slip_ring:
+        if self.table.rate:
             poll = min(poll, POLL)
         end = self.clock.now() + seconds
         while (left := end - self.clock.now()) > 1e-9:
@@ -63,9 +65,11 @@ class Stage:
         }
         for drive, target in moving.items():
             drive.check_move(target, rate)
+            if drive.manual and self.table.rate:
+                raise MotionError(f"the {drive.role} cannot be set by hand while the table spins")
         if moving:
-            expected = max(drive.move_to(target, rate) for drive, target in moving.items())
-            self._come_to_rest(list(moving), expected, expected + _GRACE)
+            expected = max(drive.move_to(moving[drive], rate) for drive in _hands_first(moving))
+            self._come_to_rest(list(moving), expected, expected + GRACE)
 
     def spin(self, rate: float, seconds: float) -> None:
         """Bring the table up to `rate`, with room in its cable wrap for `seconds` of it."""
@@ -79,7 +83,7 @@ class Stage:
     def halt(self) -> None:
         if self.table.rate:
             expected = self.table.stop()
-            self._come_to_rest([self.table], expected, expected + _GRACE)
+            self._come_to_rest([self.table], expected, expected + GRACE)
 
     def _come_to_rest(self, drives: Sequence[Drive], expected: float, patience: float) -> None:
         self.wait(expected)
@@ -97,7 +101,7 @@ class Stage:
         """Wait until the read-back is steady, and on a fixed schedule for `settle_time` too."""
         settle_time = max(drive.config.settle_time for drive in drives)
         earliest = self.clock.now() + (0.0 if self._adaptive else settle_time)
-        deadline = self.clock.now() + 2 * settle_time + _GRACE
+        deadline = self.clock.now() + 2 * settle_time + GRACE
         recent: dict[Drive, list[float]] = {drive: [] for drive in drives}
         while True:
             for drive, positions in recent.items():
@@ -112,6 +116,11 @@ class Stage:
                     f"{degrees(drive.status.position):.4f} deg for {degrees(drive.position):.4f}"
                 )
             self.wait(_CLOSE_POLL)
+
+
+def _hands_first(drives: Iterable[Drive]) -> list[Drive]:
+    """No motor starts until the operator has let go."""
+    return sorted(drives, key=lambda drive: not drive.manual)
 
 
 def _is_steady(drive: Drive, positions: Sequence[float]) -> bool:

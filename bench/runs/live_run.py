@@ -1,29 +1,30 @@
-"""The order of events in a live run."""
+"""The order of events in a live run. docs/safety.md gives the reasons for it."""
 
-import shutil
-import sys
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
-from bench import __version__
-from bench.capture.reader import Capture
-from bench.capture.writer import CaptureWriter
 from bench.history import file_run
 from bench.plugin.session import run_pytest
-from bench.record import Record
 from bench.reports.progress import Progress
 from bench.rig.emulation import start_virtual_bench
-from bench.rig.live import LiveBench, explain
-from bench.rig.recorder import NoUnitLeft, Seat
-from bench.rig.rig import Rig
-from bench.runs.folder import new_folder, plan_hash, store_inputs
+from bench.rig.live import LiveBench
 from bench.runs.forecast import Forecast
-from bench.runs.request import Outcome, RunRequest, Setup, operator_name, prepare
+from bench.runs.operator import ask_operator, tell_operator
+from bench.runs.request import Outcome, RunRequest, Setup, prepare
+from bench.runs.seating import Seated, seat_unit
 from bench.runs.unit_run import UnitRun
+from bench.safety.claims import claimed_folders
+from bench.safety.guard import Guard
+from bench.safety.interrupts import Interrupts
+from bench.safety.latch import Latch
+from bench.safety.station_lock import StationLock
 from instruments.clock import Clock, WallClock
-from instruments.errors import BenchError, InputError
 from instruments.virtual.bench import VirtualBench
+from instruments.virtual.controllers import virtual_operator
 
 RunSteps = Callable[[UnitRun, Callable[[], None]], None]
 """Runs one unit's plan, and calls back when the last step is over, before any report is written."""
@@ -32,7 +33,11 @@ Prompt = Callable[[str], str]
 
 
 def run_plan(request: RunRequest) -> list[Outcome]:
-    """Test the units on the table. Raises InputError, before anything moves, for bad input."""
+    """Test the units on the table. Raises InputError, before anything moves, for bad input.
+
+    A signal ends the run as ABORTED. One that comes after the last record is sealed raises
+    KeyboardInterrupt instead.
+    """
 
     def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
         run_pytest(unit, wrap_up, request.pytest_args)
@@ -40,94 +45,89 @@ def run_plan(request: RunRequest) -> list[Outcome]:
     return LiveRun(prepare(request)).execute(steps)
 
 
-def ask_operator(message: str) -> str:
-    print(message, end=" ", file=sys.stderr, flush=True)
-    try:
-        return input()
-    except EOFError:
-        raise BenchError("the operator cannot be asked: there is no input") from None
-
-
 class LiveRun:
     def __init__(self, setup: Setup, prompt: Prompt = ask_operator) -> None:
         self.setup, self._prompt = setup, prompt
-        self.units: list[UnitRun] = []
-        self.bench: LiveBench | None = None
         self.virtual: VirtualBench | None = None
-        self._seats: list[Seat] = []
+        self._latch = Latch()
+        self._interrupts = Interrupts(self._latch)
+        self._seated: list[Seated] = []
         self._progress: Progress | None = None
         self._resources = ExitStack()
         self._released = False
 
     def execute(self, steps: RunSteps) -> list[Outcome]:
-        with self._resources:
-            try:
-                self._open_folders()
-                bench = self._connect()
-            except (InputError, OSError):
-                self._resources.close()
-                for unit in self.units:
-                    shutil.rmtree(unit.folder, ignore_errors=True)
-                raise
-            try:
-                self._start(bench)
-                for unit in self.units:
-                    if not any(each.aborted for each in self.units):
-                        steps(unit, lambda unit=unit: self._wrap_up(bench, unit))  # type: ignore[misc]
-            except KeyboardInterrupt as stop:
-                self.units[0].aborted = explain(stop)
-            except Exception as error:
-                bench.fail(explain(error))
-            finally:
+        _check_history(self.setup.request)
+        with self._interrupts:
+            with self._resources:
+                bench = self._open()
+                try:
+                    with self._interrupts.allowed():
+                        self._test(bench, steps)
+                except BaseException as error:
+                    bench.on_failure(error)
+                self._interrupts.defer()
                 self._release(bench)
-        return [self._file(bench, unit) for unit in self.units]
+            outcomes = [self._file(bench, each) for each in self._seated]
+            outcomes = [self._add_to_history(outcome) for outcome in outcomes]
+            self._recover_others()
+        stopped = any(each.unit.aborted for each in self._seated)
+        if self._latch.aborted and not (stopped or bench.dangers):
+            for outcome in outcomes:
+                tell_operator(f"already sealed as {outcome.record.verdict}: {outcome.folder}")
+            raise KeyboardInterrupt(self._latch.aborted)
+        return outcomes
 
-    def _open_folders(self) -> None:
+    def _open(self) -> LiveBench:
+        """Everything that can still refuse the run. It sends nothing to any instrument."""
         setup, request = self.setup, self.setup.request
-        product, station = setup.product, setup.station
+        purpose = f"a run of {setup.product.name} on {', '.join(request.serials)}"
+        lock = self._resources.enter_context(StationLock(setup.station, purpose))
+        self._latch.abort_sources += [lock.stop_request, self._interrupts.pending]
         started = datetime.now().astimezone()
-        for slot, serial in enumerate(request.serials):
-            folder = new_folder(request.out, started, product.name, serial)
-            record = Record(
-                verdict=None,
-                measurements=[],
-                id=folder.name,
-                product=product.name,
-                product_title=product.header.title,
-                serial=serial,
-                operator=operator_name(request.operator),
-                purpose=request.purpose,
-                started=started,
-                station=station.config.name,
-                simulated=station.config.simulated or bool(setup.virtual_units),
-                software_version=__version__,
-                plan_hash=plan_hash(product, setup.plans),
-            )
-            if setup.virtual_units:
-                record.virtual_unit, record.seed = setup.virtual_units[slot].name, request.seed or 0
-            store_inputs(folder, product, station, setup.plans)
-            writer = CaptureWriter(folder, slot)
-            self._resources.callback(writer.close)
-            rig = Rig(product, station, Capture(folder, product, station))
-            self._seats.append(Seat(rig, writer))
-            self.units.append(UnitRun(record, folder, rig, setup.plans))
-            self.units[-1].save_unfinished()
+        self._expired = setup.station.calibration_faults(started.date())
+        for fault in self._expired:
+            tell_operator(f"this run cannot PASS: {fault}")
+        with ExitStack() as undo:
+            for slot in range(len(request.serials)):
+                self._seated.append(seat_unit(setup, slot, started, undo))
+                self._resources.callback(self._seated[-1].seat.writer.close)
+            bench = self._connect(None if setup.virtual_units else self._post_guard(lock))
+            undo.pop_all()
+        return bench
 
-    def _connect(self) -> LiveBench:
+    def _post_guard(self, lock: StationLock) -> Guard:
+        station, baud = self.setup.station, self.setup.product.wire.baud
+        ports = [(slot.port, baud) for slot in station.config.slots[: len(self._seated)]]
+        notes = [each.claim.guard_note for each in self._seated]
+        guard = self._resources.enter_context(Guard(station, lock.stems, ports, notes))
+        self._latch.fault_sources.append(guard.trouble)
+        return guard
+
+    def _connect(self, guard: Guard | None) -> LiveBench:
         setup, station = self.setup, self.setup.station
         clock: Clock = WallClock()
         if setup.virtual_units:
-            seed = setup.request.seed or 0
             self.virtual, station = start_virtual_bench(
-                station, setup.product.wire, setup.virtual_units, seed
+                station, setup.product.wire, setup.virtual_units, setup.request.seed or 0
             )
             self._resources.callback(self.virtual.close)
             clock = self.virtual.clock
+            self._prompt = virtual_operator(
+                {
+                    axis.options.get("name", "manual stage"): self.virtual.axes[role]
+                    for role, axis in station.axes.items()
+                    if axis.driver == "manual"
+                }
+            )
         prompt = None if setup.request.unattended else self._ask
-        bench = self.bench = LiveBench(setup.product, station, self._seats, clock, prompt)
+        seats = [each.seat for each in self._seated]
+        bench = LiveBench(
+            setup.product, station, seats, clock, prompt, self._latch, self._interrupts, guard
+        )
         self._resources.callback(bench.close)
         if self.virtual:
-            self.virtual.host = bench
+            self.virtual.host = bench.units
         if not setup.request.quiet:
             forecast = Forecast(setup.rehearsal, setup.product.header.schedule == "adaptive")
             progress = self._progress = self._resources.enter_context(Progress())
@@ -136,60 +136,85 @@ class LiveRun:
             )
         return bench
 
-    def _start(self, bench: LiveBench) -> None:
-        try:
-            bench.open()
-        except NoUnitLeft:
-            pass  # each seat has its own reason
-        except BenchError as error:
-            bench.fail(str(error))
-        for unit in self.units:
-            unit.record.instruments = bench.instruments
-            unit.record.simulated |= any("SIMULATED" in each.identity for each in bench.instruments)
-            unit.save_unfinished()
-
     def _ask(self, message: str) -> str:
         with self._progress.paused() if self._progress else nullcontext():
             return self._prompt(message)
 
-    def _wrap_up(self, bench: LiveBench, unit: UnitRun) -> None:
-        if unit is self.units[-1] or unit.aborted:
+    def _test(self, bench: LiveBench, steps: RunSteps) -> None:
+        try:
+            bench.open()
+        except BaseException as error:
+            bench.on_failure(error)
+        with self._interrupts.allowed(False):
+            simulated = any("SIMULATED" in each.identity for each in bench.instruments)
+            for each in self._seated:
+                each.unit.record.instruments = bench.instruments
+                each.unit.record.simulated |= simulated
+                each.unit.save_unfinished()
+        for each in self._seated:
+            if not self._latch.aborted:
+                steps(each.unit, partial(self._wrap_up, bench, each))
+
+    def _wrap_up(self, bench: LiveBench, seated: Seated) -> None:
+        self._latch.abort(seated.unit.aborted)
+        if seated is self._seated[-1] or self._latch.aborted:
+            self._interrupts.defer()
             self._release(bench)
-        unit.faults += self._bench_faults(bench, unit)
+        seated.unit.faults += self._bench_faults(bench, seated)
 
     def _release(self, bench: LiveBench) -> None:
-        """Leave the bench at rest, and close the captures."""
+        """Leave the bench at rest, close the captures, and give up the station."""
         if self._released:
             return
-        aborted = next((unit.aborted for unit in self.units if unit.aborted), "")
         try:
-            if not aborted and bench.recorder:
+            with self._interrupts.allowed():
                 bench.park()
-        except KeyboardInterrupt as stop:
-            aborted = explain(stop)
-        except Exception as error:
-            bench.fail(explain(error))
-        finally:
-            bench.make_safe()
+        except BaseException as error:
+            bench.on_failure(error)
+        bench.make_safe()
+        bench.lookout.close()
         self._released = True
-        for unit, seat in zip(self.units, self._seats, strict=True):
-            unit.aborted, unit.record.table_time_s = aborted, round(bench.clock.now(), 3)
-            seat.writer.note("end", aborted=aborted, faults=self._bench_faults(bench, unit))
+        self._latch.is_set()  # a last look at the guard and at requests to stop
+        for each in self._seated:
+            each.unit.aborted = aborted = self._latch.aborted
+            each.unit.record.table_time_s = round(bench.clock.now(), 3)
+            each.seat.writer.note("end", aborted=aborted, faults=self._bench_faults(bench, each))
         self._resources.close()
-        for seat in self._seats:
-            try:
-                seat.writer.check()
-            except BenchError as error:
-                bench.fail(str(error))
+        self._latch.fail(*(each.seat.writer.failure for each in self._seated))
+        for danger in bench.dangers:
+            tell_operator(danger, alarm=True)
 
-    def _bench_faults(self, bench: LiveBench, unit: UnitRun) -> list[str]:
-        seat = self._seats[self.units.index(unit)]
-        expired = self.setup.station.calibration_faults(unit.record.started.date())
-        return [*filter(None, [seat.fault]), *bench.faults, *expired]
+    def _bench_faults(self, bench: LiveBench, seated: Seated) -> list[str]:
+        own = filter(None, [seated.seat.fault])
+        return [*bench.dangers, *own, *self._latch.faults, *self._expired]
 
-    def _file(self, bench: LiveBench, unit: UnitRun) -> Outcome:
-        unit.faults += self._bench_faults(bench, unit)
-        unit.file()
-        warning = file_run(unit.folder, self.setup.request.history)
-        warnings: Sequence[str] = [warning] if warning else []
-        return Outcome(unit.record, unit.folder, bench.safe, bool(bench.faults), warnings)
+    def _file(self, bench: LiveBench, seated: Seated) -> Outcome:
+        unit = seated.unit
+        unit.faults += self._bench_faults(bench, seated)
+        seated.claim.release(finished=unit.file(lambda: self._latch.aborted))
+        failed = bool(self._latch.faults or bench.dangers)
+        return Outcome(unit.record, unit.folder, not bench.dangers, failed)
+
+    def _add_to_history(self, outcome: Outcome) -> Outcome:
+        warning = file_run(outcome.folder, self.setup.request.history)
+        return replace(outcome, warnings=[warning] if warning else [])
+
+    def _recover_others(self) -> None:
+        request, own = self.setup.request, {each.unit.folder for each in self._seated}
+        others = [folder for folder in claimed_folders(request.out) if folder not in own]
+        if others and not self._latch.aborted:
+            from bench.safety.recovery import recover
+
+            for each in recover(others):
+                if each.record:
+                    file_run(each.folder, request.history)
+                    tell_operator(f"completed the record of a killed run: {each.folder}")
+                elif each.problem:
+                    tell_operator(each.problem)
+
+
+def _check_history(request: RunRequest) -> None:
+    if request.history or os.environ.get("GYROBENCH_HISTORY"):
+        from bench.history.location import locate  # slow, and the default needs no check
+
+        locate(request.history, request.out)

@@ -1,20 +1,30 @@
 """One unit's part of a run: what is measured, what went wrong, and the files that result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
 from bench.archive.records import write_record
-from bench.archive.seal import seal
 from bench.checks import Checks
-from bench.record import Record, Verdict
-from bench.reports.certificate import write_certificate
-from bench.rig.live import explain
+from bench.estimators.estimate import Estimate
+from bench.record import Measurement, Record, Verdict
 from bench.rig.rig import Rig
+from bench.runs.filing import file_record, withdraw
+from bench.safety.latch import explain
 from bench.verdict import conclude
 
 UNFINISHED = "the run did not finish: it is still going, or it was killed"
+
+
+class _JournalledChecks(Checks):
+    journal: Callable[[Measurement], None] | None = None
+
+    def __call__(self, name: str, estimate: Estimate) -> Measurement:
+        entry = super().__call__(name, estimate)
+        if self.journal:
+            self.journal(entry)
+        return entry
 
 
 @dataclass(eq=False)
@@ -28,7 +38,7 @@ class UnitRun:
     gaps: list[str] = field(default_factory=lambda: ["the plan was not run"])
 
     def __post_init__(self) -> None:
-        self.checks = Checks(self.rig.product.limits, self.rig.product.decision_rule)
+        self.checks = _JournalledChecks(self.rig.product.limits, self.rig.product.decision_rule)
 
     def save_unfinished(self) -> None:
         """What a killed run leaves behind."""
@@ -37,30 +47,40 @@ class UnitRun:
         write_record(self.folder, self.record)
 
     def conclude(self) -> None:
+        """A PASS is held back until filing: pytest's reports are written before the record."""
         self.checks.fill(self.record)
         faults = [fault for fault in self.faults if fault != self.aborted]
         conclude(self.record, aborted=self.aborted, faults=faults, gaps=self.gaps)
+        if self.record.verdict == Verdict.PASS and not self.record.finished:
+            self.record.verdict, self.record.reasons = Verdict.ABORTED, [UNFINISHED]
 
-    def file(self) -> None:
-        """Write the record and the certificate, and seal the folder. The capture must be closed."""
+    def file(self, aborted: Callable[[], str] = str) -> bool:
+        """Write the record and the certificate, and say whether the folder could be sealed.
+
+        The capture must be closed. `aborted` tells of a signal that comes meanwhile.
+        """
+
+        def revise() -> bool:
+            if self.aborted or not aborted():
+                return False
+            self.aborted = aborted()
+            self.conclude()
+            return True
+
         capture = self.rig.capture
         self.record.finished = datetime.now().astimezone()
         try:
             capture.stream.catch_up()
             self.record.link, self.record.events = capture.stream.counts, capture.events()
+            self.aborted = self.aborted or aborted()
             self.conclude()
-            write_certificate(self.folder, self.record)
-            write_record(self.folder, self.record)
-            seal(self.folder)
+            file_record(self.folder, self.record, revise)
         except Exception as error:
-            self._withdraw(f"the run could not be filed: {explain(error)}")
-
-    def _withdraw(self, fault: str) -> None:
-        """A verdict that is not safely on disk is no verdict."""
-        self.faults.append(fault)
-        self.conclude()
-        (self.folder / "certificate.html").unlink(missing_ok=True)
-        try:
-            write_record(self.folder, self.record)
-        except OSError:
-            self.record.warnings.append("Free some disk space, then run `gyrobench recover`.")
+            # A verdict that is not safely on disk is no verdict.
+            self.faults.append(f"the run could not be filed: {explain(error)}")
+            self.conclude()
+            withdraw(self.folder, self.record)
+            if isinstance(error, OSError):
+                self.record.warnings.append("Free some disk space, then run `gyrobench recover`.")
+            return False
+        return True

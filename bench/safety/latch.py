@@ -43,7 +43,7 @@ class Latch:
 
 def explain(error: BaseException) -> str:
     """An exception as a reason on the record."""
-    if isinstance(error, BenchError):
+    if isinstance(error, BenchError) and str(error):
         return str(error)
     if isinstance(error, KeyboardInterrupt):
         return str(error) or "the run was stopped with Ctrl-C"

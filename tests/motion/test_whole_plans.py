@@ -26,7 +26,6 @@ def test_each_driver_runs_the_imu_plan_in_both_roles(run_unit, driver):
     assert all("SIMULATED" in each.identity for each in record.instruments)
 
 
-@pytest.mark.xfail(strict=True, reason="runs do not yet hand their prompts to virtual_operator")
 def test_an_operator_can_tumble_a_unit_with_two_manual_stages(run_unit, tmp_path):
     station = station_with(tmp_path, "virtual-manual", '[table]\ndriver = "manual"\naddress = ""')
     record = run_unit("triaxial", station=station)

@@ -1,0 +1,67 @@
+"""Gives each unit on the table its folder, its capture and an unfinished record."""
+
+import shutil
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import datetime
+
+from bench import __version__
+from bench.capture.reader import Capture
+from bench.capture.writer import CaptureWriter
+from bench.record import Record
+from bench.rig.recorder import Seat
+from bench.rig.rig import Rig
+from bench.runs.folder import new_folder, plan_hash, store_inputs
+from bench.runs.request import Setup, operator_name
+from bench.runs.unit_run import UnitRun
+from bench.safety.claims import Claim
+
+_CLAIM_PATIENCE = 10.0
+
+
+@dataclass(frozen=True)
+class Seated:
+    unit: UnitRun
+    seat: Seat
+    claim: Claim
+
+
+def seat_unit(setup: Setup, slot: int, started: datetime, undo: ExitStack) -> Seated:
+    """Closing `undo` leaves no trace, for a run that is refused before anything has moved."""
+    product, station = setup.product, setup.station
+    folder = new_folder(setup.request.out, started, product.name, setup.request.serials[slot])
+    claim = Claim(folder)
+    undo.callback(claim.release, finished=True)
+    undo.callback(shutil.rmtree, folder, ignore_errors=True)
+    claim.take(_CLAIM_PATIENCE)
+    store_inputs(folder, product, station, setup.plans)
+    writer = CaptureWriter(folder, slot)
+    undo.callback(writer.close)
+    writer.check()
+    rig = Rig(product, station, Capture(folder, product, station))
+    unit = UnitRun(_new_record(setup, slot, started, folder.name), folder, rig, setup.plans)
+    unit.checks.journal = lambda entry: writer.note("measurement", entry=entry.model_dump())
+    unit.save_unfinished()
+    return Seated(unit, Seat(rig, writer), claim)
+
+
+def _new_record(setup: Setup, slot: int, started: datetime, name: str) -> Record:
+    request, product, station = setup.request, setup.product, setup.station
+    record = Record(
+        verdict=None,
+        measurements=[],
+        id=name,
+        product=product.name,
+        product_title=product.header.title,
+        serial=request.serials[slot],
+        operator=operator_name(request.operator),
+        purpose=request.purpose,
+        started=started,
+        station=station.config.name,
+        simulated=station.config.simulated or bool(setup.virtual_units),
+        software_version=__version__,
+        plan_hash=plan_hash(product, setup.plans),
+    )
+    if setup.virtual_units:
+        record.virtual_unit, record.seed = setup.virtual_units[slot].name, request.seed or 0
+    return record
