@@ -1,10 +1,12 @@
 """Reads users' TOML files, and turns what is wrong with one into a single clear message."""
 
 import codecs
+import locale
 import re
+import sys
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import takewhile
@@ -37,6 +39,8 @@ def read_toml(path: Path) -> Tables:
         hint = "; write a Windows path in 'single quotes'" if b"\\" in raw else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
     version = tables.pop("format_version", FORMAT_VERSION)
+    if type(version) is not int:
+        raise InputError(f"{path}: format_version: should be a whole number, without quotes")
     if version != FORMAT_VERSION:
         raise InputError(
             f"{path}: format_version: this gyrobench reads version {FORMAT_VERSION}, "
@@ -47,18 +51,24 @@ def read_toml(path: Path) -> Tables:
 
 def _decode(raw: bytes, path: Path) -> str:
     """Accept each encoding that Notepad offers."""
+    encoding = "utf-8-sig"
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        encoding = "utf-16"
     elif b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{path}: its encoding is unknown; save it as UTF-8")
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+    # Notepad's "ANSI" is this PC's code page, which the file does not name.
+    page = locale.getencoding() if sys.platform == "win32" else "cp1252"
+    if encoding == "utf-8-sig":
+        with suppress(UnicodeDecodeError):
+            text = raw.decode(page)
+            warning = f"{path}: line {line} is not UTF-8, so the file is read as {page}"
+            print(f"gyrobench: {warning}; save it as UTF-8 to be sure", file=sys.stderr)
+            return text
+    raise InputError(f"{path}: line {line}: its encoding is unknown; save it as UTF-8")
 
 
 def merge(base: Tables, changes: Tables) -> Tables:

@@ -37,7 +37,8 @@ def _help() -> str:
         "A hardware-in-the-loop test bench for inertial sensors.\n"
         "Try it on the virtual bench: gyrobench run triaxial --serial SN001\n\n"
         f"Commands (each takes --help):\n{rows}\n\n"
-        "Exit codes: 0 PASS, 1 FAIL, 2 bad input, 3 ERROR or ABORTED, 4 INCONCLUSIVE."
+        "Exit codes: 0 PASS, 1 FAIL, 2 bad input, 3 ERROR or ABORTED, 4 INCONCLUSIVE.\n"
+        "`nightly` adds 5 (the bench has drifted) and 6 (the bench is not known to be safe)."
     )
 
 

@@ -91,10 +91,11 @@ def test_a_plan_with_a_syntax_error_is_refused(cli, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_files_saved_by_notepad_load(tmp_path, encoding):
+def test_files_saved_by_notepad_load(tmp_path, encoding, capsys):
     path = tmp_path / "mine.toml"
     path.write_bytes('extends = "triaxial"\r\ntitle = "Größe ±2 g"\r\n'.encode(encoding))
     assert load_product(path).header.title == "Größe ±2 g"
+    assert ("line 2 is not UTF-8" in capsys.readouterr().err) == (encoding == "cp1252")
 
 
 def test_every_shipped_file_loads():
