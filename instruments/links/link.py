@@ -81,6 +81,10 @@ class Link:
         else:
             check_serial_address(address)
 
+    def connect(self) -> None:
+        """Open the connection now, and send nothing."""
+        self._connected()
+
     def transact(self, conversation: Callable[[], T]) -> T:
         """Hold a conversation, and repeat it if the link fails. It must be safe to repeat."""
         for attempt in range(1, ATTEMPTS + 1):

@@ -1,0 +1,1 @@
+"""`gyrobench doctor`: finds out why a station or a unit does not answer, and what to write."""
