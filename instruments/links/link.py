@@ -30,6 +30,8 @@ class LinkOptions(Section):
     """Wall-clock seconds to wait for one reply."""
     baud: Annotated[int, Field(gt=0)] | None = None
     """None takes the controller's usual rate."""
+    rtscts: bool | None = None
+    """The hardware handshake of a serial port. None takes the controller's usual setting."""
     visa_library: str = "@py"
 
 
@@ -241,11 +243,12 @@ class Link:
 
     def _open(self) -> Transport:
         options, baud = self.options, self.options.baud or self.baud
+        rtscts = self.rtscts if options.rtscts is None else options.rtscts
         if not self.visa:
-            return SerialTransport(self.address, baud, options.timeout)
+            return SerialTransport(self.address, baud, rtscts, options.timeout)
         from instruments.links.visa import VisaTransport
 
-        return VisaTransport(self.address, options.visa_library, baud, self.rtscts, options.timeout)
+        return VisaTransport(self.address, options.visa_library, baud, rtscts, options.timeout)
 
     def _disconnect(self) -> None:
         transport, self._transport = self._transport, None

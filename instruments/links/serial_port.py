@@ -77,10 +77,16 @@ def open_serial(url: str, baud: int, timeout: float) -> serial.SerialBase:
 
 
 class SerialTransport(Transport):
-    def __init__(self, url: str, baud: int, timeout: float) -> None:
+    def __init__(self, url: str, baud: int, rtscts: bool, timeout: float) -> None:
         super().__init__()
         self._port = open_serial(url, baud, timeout)
         self.network = isinstance(self._port, _SocketSerial)
+        if rtscts:
+            try:
+                self._port.rtscts = True
+            except Exception as error:
+                self.close()
+                raise Disconnected(f"cannot open {url} with RTS/CTS: {error}") from error
 
     def write(self, data: bytes) -> None:
         try:

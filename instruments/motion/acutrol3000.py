@@ -37,6 +37,8 @@ class Acutrol3000(LinkedAxis[AclLink]):
         framing: Literal["auto", "gpib", "tcp"] = "auto"
         """`auto` is `tcp` on a socket or a serial converter, and otherwise `gpib`."""
         reply_trailer: Annotated[int, Field(ge=0, le=2)] = 0
+        continuous: bool | None = None
+        """None takes an axis for continuous if its factory limits span one turn, or nothing."""
         in_position: Positive = 0.002
         rest_rate: Positive = AT_REST
 
@@ -52,6 +54,7 @@ class Acutrol3000(LinkedAxis[AclLink]):
         self._options, self._axis = options, options.axis
         self._turns = Turns()
         self._most_rate = self._most_acceleration = self._braking = 0.0
+        self._ends: tuple[float, float] | None = None  # None for a continuous axis
         self._mode: str | None = None  # the mode that our last command asked for
         self._goal: float | None = None
         self._aim: float | None = None
@@ -63,7 +66,12 @@ class Acutrol3000(LinkedAxis[AclLink]):
         def prepare() -> None:
             self._link.forget_errors()
             limits = self._link.ask(f":Limit:Absolute? {self._axis}", f"{NUMBER}(?: *, *{NUMBER})+")
-            self._most_rate, self._most_acceleration = map(float, limits.split(",")[:2])
+            self._most_rate, self._most_acceleration, *others = map(float, limits.split(","))
+            low, high = others[1:3] if len(others) > 2 else (0.0, 0.0)
+            continuous = self._options.continuous
+            if continuous is None:
+                continuous = low >= high or abs(high - low - 360) < 0.5
+            self._ends = None if continuous else (low, high)
             # A stored rate demand would take effect as soon as the servo came on.
             self._order(":Interlock:Reset")
             self._order(f":Mode:Off {self._axis}")
@@ -81,6 +89,8 @@ class Acutrol3000(LinkedAxis[AclLink]):
         self._refuse(f"did not close its interlock, which reads {reading.interlock!r}")
 
     def _move_to(self, position: float, rate: float, acceleration: float) -> None:
+        if self._ends and not self._ends[0] <= round(position, 6) <= self._ends[1]:
+            self._refuse(f"cannot reach {position:g} deg: its travel is {list(self._ends)}")
         reading = self._read()
         if self._goal != position and reading.rate**2 / (2 * acceleration) > 180 - _LEAD:
             self._refuse("is turning too fast to be sent elsewhere: stop it first")
@@ -155,7 +165,9 @@ class Acutrol3000(LinkedAxis[AclLink]):
         """
         aim = goal if abs(goal - position) <= _LEAD else position + copysign(_LEAD, goal - position)
         self._turns.expect_move(aim)
-        self._order(f":Demand:Position {self._axis},{decimal(remainder(aim, 360))}")
+        # Only a continuous axis takes the shorter way. Told -175 for 185, another would swing back.
+        demand = aim if self._ends else remainder(aim, 360)
+        self._order(f":Demand:Position {self._axis},{decimal(demand)}")
         self._aim = aim
 
     def _limit(self, mode: str, rate: float, acceleration: float) -> None:

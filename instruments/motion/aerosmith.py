@@ -35,6 +35,8 @@ class _Demand(NamedTuple):
     """None for a spin."""
     rate: float
     acceleration: float
+    fastest: float
+    """The demanded rate, or the rate that the table had before, if that is more."""
 
 
 class Aerosmith(LinkedAxis[AtlLink]):
@@ -80,12 +82,12 @@ class Aerosmith(LinkedAxis[AtlLink]):
             self._homing_until = self._clock.now() + _GRACE
 
     def _move_to(self, position: float, rate: float, acceleration: float) -> None:
-        here, _ = self._read()
+        here, before = self._read()
         self._order(f"ACL{decimal(acceleration)}")
         self._order(f"VEL{decimal(rate * self._per_deg_s)}")
         self._progress = (self._clock.now(), here)
         self._leg(here, position)
-        self._demand = _Demand(position, rate, acceleration)
+        self._demand = _Demand(position, rate, acceleration, max(rate, abs(before)))
 
     def _spin(self, rate: float, acceleration: float) -> None:
         here, _ = self._read()
@@ -99,7 +101,7 @@ class Aerosmith(LinkedAxis[AtlLink]):
         deadline = self._link.deadline()
         while not re.fullmatch(_INTEGER, reply := self._link.receive(deadline)):
             self._accept(command, reply)
-        self._demand = _Demand(None, abs(rate), acceleration)
+        self._demand = _Demand(None, abs(rate), acceleration, abs(rate))
 
     def _stop(self) -> None:
         demand, self._demand = self._demand, None
@@ -133,7 +135,7 @@ class Aerosmith(LinkedAxis[AtlLink]):
         """The status bits are unknown, so faults have to be told from the motion."""
         (then, there), now, step = self._progress, self._clock.now(), self._options.in_position
         distance = abs(position - there)
-        if distance > 3 * demand.rate * (now - then + 0.1) + 1 and demand.goal is None:
+        if distance > 3 * demand.fastest * (now - then + 0.1) + 1:
             self._fault("is turning far faster than it was told to: check rate_unit")
         patience = _GRACE + 2 * step / demand.rate + sqrt(4 * step / demand.acceleration)
         if distance > step:

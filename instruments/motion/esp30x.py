@@ -16,6 +16,7 @@ _DEGREES = 7
 _QUEUE_DEPTH = 10
 _GENERAL_FAULTS = (4, 8)  # emergency stop and cable interlock, which concern every axis
 _WHILE_HOMING = 30
+_BAD_SYNTAX = (6, 9, 37, 38)
 
 
 class EspLink(Link):
@@ -23,6 +24,9 @@ class EspLink(Link):
     baud = 19200
     rtscts = True
     terminator = "\r"
+    cut_in = False
+    """A stop has ended a line that was empty or unfinished, which the controller may hold
+    against the next command."""
 
     @cached_property
     def _unclaimed(self) -> dict[int, dict[int, str]]:
@@ -41,8 +45,10 @@ class EspLink(Link):
             number, _stamp, text = self.ask("TB?", r"\d+ *, *\d+ *,[ -~]*").split(",", 2)
             code = int(number)
             if code == 0:
-                self._unclaimed[axis] = {}
+                self._unclaimed[axis], self.cut_in = {}, False
                 return mine
+            if self.cut_in and code in _BAD_SYNTAX:
+                continue
             for owner in (
                 list(self._unclaimed) if code in _GENERAL_FAULTS else [code // 100 or axis]
             ):
@@ -111,7 +117,9 @@ class Esp30x(LinkedAxis[EspLink]):
             # A stop has no reply. Sent again in step, the answer behind it shows that it arrived.
             self._link.send(f"{self._axis}ST")
             self._ask("MD?", "[01]")
+            self._link.cut_in = True
 
+        self._link.cut_in = True
         # The leading CR ends any line that a dying process left unfinished.
         self._link.interrupt(lambda: f"\r{self._axis}ST", confirm)
 

@@ -11,7 +11,7 @@ from instruments.motion.axis import Axis, AxisStatus
 
 L = TypeVar("L", bound=Link)
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?0?\d{1,2})?"  # some C libraries write 1e-005
 AT_REST = 0.01
 """A measured rate below this, in deg/s, is standstill."""
 

@@ -1,26 +1,21 @@
 """Zaber rotary stages, in the ASCII protocol over pyserial."""
 
 import re
-import secrets
-from collections.abc import Iterator
 from functools import cached_property
-from itertools import count
 from math import floor
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from instruments.errors import LinkError
-from instruments.links import Link, Links
+from instruments.links import Links
 from instruments.motion.linked import AxisOptions, LinkedAxis
 from instruments.motion.turns import Turns
+from instruments.motion.zaber_ascii import Reply, Request, ZaberLink
 from instruments.schema import Positive
 
 _SPEED_UNIT = 1.6384  # per microstep/s
 _ACCELERATION_UNIT = 1.6384e-4  # per microstep/s²
-_REPLY = re.compile(
-    r"@(\d\d) (\d) (\d\d?) (OK|RJ) (IDLE|BUSY) (--|[A-Z]{2}) ([ -9;-~]+)(?::(\w\w))?"
-)
 _FAULTS = {
     "FF": "a system error",
     "FH": "a hardware stop",
@@ -36,60 +31,8 @@ _FAULTS = {
     "WM": "being pushed while at rest",
     "NC": "being moved by its knob",
 }
-
-
-def checksum(body: str) -> str:
-    return f"{-sum(body.encode()) & 0xFF:02X}"
-
-
-class Reply(NamedTuple):
-    accepted: bool
-    busy: bool
-    flag: str
-    data: str
-
-
-class Request(NamedTuple):
-    key: tuple[int, int, int]
-    """Device, axis and message id, all of which the reply repeats."""
-    line: str
-
-
-class ZaberLink(Link):
-    """Replies are matched by message id, so a late one is simply passed over."""
-
-    baud = 115200
-    terminator = "\n"
-
-    @cached_property
-    def ids(self) -> Iterator[int]:
-        # A random start keeps clear of replies that are meant for another process.
-        return count(secrets.randbelow(100))
-
-    @cached_property
-    def _replies(self) -> dict[tuple[int, ...], Reply]:
-        return {}
-
-    def request(self, device: int, axis: int, words: str) -> Request:
-        key = (device, axis, next(self.ids) % 100)
-        self._replies.pop(key, None)
-        body = f"{device} {axis} {key[2]:02d} {words}".rstrip()
-        return Request(key, f"/{body}:{checksum(body)}")
-
-    def reply_to(self, request: Request) -> Reply:
-        deadline = self.deadline()
-        while request.key not in self._replies:
-            line = self.receive(deadline)
-            if not line or line[0] in "!#":  # alerts and information
-                continue
-            match = _REPLY.fullmatch(line)
-            if not match or (match[8] and match[8].upper() != checksum(line[1:-3])):
-                raise LinkError(f"garbled reply {line!r}")
-            # Kept, since the reply to a stop may be read by the thread that it overtook.
-            self._replies[tuple(map(int, match.group(1, 2, 3)))] = Reply(
-                match[4] == "OK", match[5] == "BUSY", match[6], match[7].strip()
-            )
-        return self._replies.pop(request.key)
+_UNTIL_MOVED = ("WM", "NC")
+"""Flags that only a move clears, so that loading a unit by hand can leave them set."""
 
 
 class Zaber(LinkedAxis[ZaberLink]):
@@ -112,13 +55,16 @@ class Zaber(LinkedAxis[ZaberLink]):
         self._turns: Turns | None = None  # kept from a spin until the next move
         self._unwound = 0.0
         self._braking = 0.0
+        self._stale: tuple[str, ...] = ()
 
     def identify(self) -> str:
         def read() -> str:
-            model, version, serial = (
-                self._command(f"get {name}", axis=0).data
+            replies = [
+                self._exchange(f"get {name}", axis=0)
                 for name in ("deviceid", "version", "system.serial")
-            )
+            ]
+            # Which settings there are depends on the firmware.
+            model, version, serial = (r.data if r.accepted else "unknown" for r in replies)
             return f"Zaber device id {model}, firmware {version}, serial {serial}"
 
         return self._link.transact(read)
@@ -133,6 +79,7 @@ class Zaber(LinkedAxis[ZaberLink]):
                 flag = self._command("").flag
             if flag.startswith("F"):
                 self._refuse(f"reports {_FAULTS.get(flag, 'a fault')} ({flag})")
+            self._stale = () if flag == "--" else _UNTIL_MOVED  # one flag may hide another
 
         self._link.transact(switch_on)
         self._enabled = True
@@ -142,7 +89,7 @@ class Zaber(LinkedAxis[ZaberLink]):
             # A reply's own warning field shows only the most serious flag.
             if {"WR", "WH"} & set(self._command("warnings").data.split()):
                 self._turns, self._unwound = None, 0.0
-                self._command("home")
+                self._set_off("home")
 
         self._start(search)
 
@@ -153,7 +100,7 @@ class Zaber(LinkedAxis[ZaberLink]):
         if self._turns:
             self._status()
             self._turns = None
-        self._command(f"move abs {round((position - self._unwound) * self._scale)}")
+        self._set_off(f"move abs {round((position - self._unwound) * self._scale)}")
 
     def _spin(self, rate: float, acceleration: float) -> None:
         speed = self._speed(rate)
@@ -162,7 +109,11 @@ class Zaber(LinkedAxis[ZaberLink]):
             self._turns, self._braking = self._turns or Turns(), acceleration
             self._status()
             self._turns.expect_ramp(self._clock.now(), rate, acceleration)
-        self._command(f"move vel {speed}")
+        self._set_off(f"move vel {speed}")
+
+    def _set_off(self, words: str) -> None:
+        self._command(words)
+        self._stale = ()
 
     def _stop(self) -> None:
         sent: list[Request] = []
@@ -184,7 +135,8 @@ class Zaber(LinkedAxis[ZaberLink]):
     def _status(self) -> tuple[float, bool]:
         scale = self._scale
         reply = self._command(f"get {self._readback}")
-        if self._enabled and (reply.flag in _FAULTS or reply.flag.startswith("F")):
+        faulty = reply.flag in _FAULTS or reply.flag.startswith("F")
+        if self._enabled and faulty and reply.flag not in self._stale:
             self._fault(f"reports {_FAULTS.get(reply.flag, 'a fault')} ({reply.flag})")
         reading = _integer(reply) / scale
         if turns := self._turns:
