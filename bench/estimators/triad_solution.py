@@ -134,7 +134,12 @@ def combine(value: float, parts: Mapping[str, tuple[float, float]], unit: str = 
     kept = {source: part for source, part in parts.items() if part[0] > 1e-12 * variance}
     doubt = sum((part / variance) ** 2 / dof for part, dof in kept.values())
     factor = stdtrit(1 / doubt, 0.975) if doubt else K95
-    budget = {source: factor * np.sqrt(part) for source, (part, _) in kept.items()}
+    # A variance with so few degrees of freedom is often far too small, and the total would then
+    # hide it among the others. It keeps its own factor (Banerjee).
+    budget = {
+        source: (stdtrit(dof, 0.975) if dof < 4 else factor) * np.sqrt(part)
+        for source, (part, dof) in kept.items()
+    }
     return Estimate.from_budget(value, budget, unit)
 
 
