@@ -6,7 +6,7 @@ from datetime import date
 from math import degrees
 from typing import Any
 
-from bench.doctor.findings import Finding, note, ok, problem
+from bench.doctor.findings import Finding, note, ok, problem, toml_lines
 from bench.doctor.ports import BAUD_RATES, has_baud_rate, port_advice
 from bench.station import AxisConfig
 from instruments.clock import Clock
@@ -18,7 +18,7 @@ from instruments.motion.drivers import driver_class
 SEARCH_TIMEOUT = 0.3
 _DUE_SOON = 30
 _IF_SILENT = {
-    "esp30x": "On RS-232 the cable must carry RTS and CTS; an ESP302 listens on TCP port 5001.",
+    "esp30x": "An ESP302 listens on TCP port 5001.",
     "zaber": "Check `device` too: a place in the chain that is empty does not answer.",
     "acutrol3000": "It listens on TCP port 9878, and its replies must be set to text.",
     "aerosmith": "The driver is experimental, and needs STA, PPO and PVE to be answered.",
@@ -87,7 +87,7 @@ def _explain_silence(
     config: AxisConfig, error: LinkError, clock: Clock, search: bool, pause: Callable[[], None]
 ) -> Finding:
     if "cannot open" in str(error):
-        return problem(f"{error}. {port_advice(error.__cause__ or error)}")
+        return problem(f"{error}. {port_advice(error)}")
     changes = list(_other_settings(config)) if search else []
     for change in changes:
         pause()
@@ -96,7 +96,7 @@ def _explain_silence(
             identity, _ = _ask(config, options | {"timeout": SEARCH_TIMEOUT}, clock)
         except BenchError:
             continue
-        setting = ", ".join(f"{key} {value}" for key, value in change.items())
+        setting = ", ".join(toml_lines(change))
         return problem(f"It answers only with {setting}: {identity}", options=options)
     tried = " No other baud rate brought one." if any("baud" in c for c in changes) else ""
     advice = port_advice(error) if "returned no data" in str(error) else ""
@@ -115,6 +115,10 @@ def _other_settings(config: AxisConfig) -> Iterator[dict[str, Any]]:
         yield from ({"reply_trailer": count} for count in range(3) if count != trailer)
         yield from ({"framing": framing} for framing in ("tcp", "gpib"))
     if has_baud_rate(config.address):
-        usual = getattr(driver_class(config.driver), "protocol").baud  # noqa: B009
-        rates = dict.fromkeys([usual, *BAUD_RATES[:8], 4800])
-        yield from ({"baud": rate} for rate in rates if rate != config.options.get("baud", usual))
+        link = getattr(driver_class(config.driver), "protocol")  # noqa: B009
+        rates = dict.fromkeys([link.baud, *BAUD_RATES[:8], 4800])
+        rates.pop(config.options.get("baud", link.baud), None)
+        yield from ({"baud": rate} for rate in rates)
+        if config.options.get("rtscts", link.rtscts):
+            yield {"rtscts": False}
+            yield from ({"baud": rate, "rtscts": False} for rate in rates)

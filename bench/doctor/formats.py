@@ -28,15 +28,27 @@ _DELIMITERS = (",", ";", "|", ":", " ")
 def find_format(declared: Tables | None, data: bytes) -> Tables | None:
     """The declared table if it reads the bytes, or else the nearest one that does."""
     data = data[:_ENOUGH]
-    share = readable_share(declared, data) if declared else 0.0
+    share = _readable_share(declared, data) if declared else 0.0
     if share < _READS_WELL:
         for guess in _guesses(declared, data):
-            if readable_share(guess, data) >= max(_READS, share + 0.3):
+            if _readable_share(guess, data) >= max(_READS, share + 0.3):
                 return guess
-    return declared if share >= _READS else None
+    if share >= _READS:
+        return declared
+    # The shipped formats are checked strictly enough to be believed amid any amount of junk.
+    for guess in _shipped_guesses(data):
+        if holds_frames(guess, data):
+            return declared if declared and declared["format"] == guess["format"] else guess
+    return None
 
 
-def readable_share(table: Tables, data: bytes) -> float:
+def holds_frames(table: Tables, data: bytes) -> bool:
+    with suppress(ValueError):
+        return len(parse_wire(table).decoder().read(data[:_ENOUGH])) > _FEWEST_FRAMES
+    return False
+
+
+def _readable_share(table: Tables, data: bytes) -> float:
     """How much of the data lies in intact frames that follow one another."""
     try:
         frames = parse_wire(table).decoder().read(data)
@@ -69,6 +81,10 @@ def _guesses(declared: Tables | None, data: bytes) -> Iterator[Tables]:
         yield from (amended(declared, keys) for keys in _binary_changes(wire, data))
     if declared and isinstance(wire, TextFormat):
         yield from (amended(declared, keys) for keys in _text_changes(wire, data))
+    yield from _shipped_guesses(data)
+
+
+def _shipped_guesses(data: bytes) -> Iterator[Tables]:
     for name in format_names():
         if name not in ("binary", "text"):
             with suppress(ValueError, InputError):

@@ -22,7 +22,7 @@ _CAUSES = {
     "refused": "Nothing listens there: check the port number, and for another client.",
     "returned no data": "Another program is reading the port, or it was unplugged. On Linux, "
     "ModemManager probes every new port: stop it, or have udev set ID_MM_DEVICE_IGNORE.",
-    "gpib": 'GPIB needs a vendor\'s VISA (`visa_library = "@ivi"`), or a binding for PyVISA-py.',
+    "open gpib": 'GPIB needs a vendor\'s VISA (`visa_library = "@ivi"`), or a GPIB binding.',
 }
 
 
@@ -61,7 +61,7 @@ def _visa_resources(network: bool) -> tuple[list[str], list[str]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about optional packages
         from pyvisa.constants import InterfaceType
-        from pyvisa_py.sessions import Session
+        from pyvisa_py.sessions import Session  # type: ignore[import-untyped]
 
         local = (InterfaceType.asrl, InterfaceType.gpib, InterfaceType.usb)
         remote = (InterfaceType.tcpip, InterfaceType.vicp) if network else ()

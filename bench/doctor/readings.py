@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
-from math import acos, degrees, log, radians
+from math import acos, degrees, inf, log, radians
 from typing import Any
 
 import numpy as np
@@ -37,10 +37,10 @@ class Surroundings:
     field: float = 45e-6
 
 
-def check_byte_order(heard: Heard, around: Surroundings) -> Iterator[Finding]:
+def in_likelier_byte_order(heard: Heard, around: Surroundings) -> Heard:
     """A checksum can hold although the values are read backwards."""
     if heard.wire.format != "binary":
-        return
+        return heard
     order = heard.table.get("byte_order", "little")
     other = "big" if order == "little" else "little"
     keys: dict[str, Any] = {"byte_order": other}
@@ -49,8 +49,7 @@ def check_byte_order(heard: Heard, around: Surroundings) -> Iterator[Finding]:
             "byte_order": checksum.byte_order or order
         }
         keys["checksum"] = {key: value for key, value in kept.items() if value != other}
-    if _sense(heard.with_keys(keys), around) > _sense(heard, around):
-        yield problem("The values make sense only in the other byte order.", **keys)
+    return max(heard, heard.with_keys(keys), key=lambda each: _sense(each, around))
 
 
 def check_gravity(heard: Heard, around: Surroundings) -> Iterator[Finding]:
@@ -133,7 +132,11 @@ def _between(one: Array, other: Array) -> float:
 
 
 def _near(value: float | None, wanted: float, factor: float) -> bool:
-    return value is not None and value > 0 and abs(log(value / wanted)) < log(factor)
+    return _miss(value, wanted) < log(factor)
+
+
+def _miss(value: float | None, wanted: float) -> float:
+    return abs(log(value / wanted)) if value else inf
 
 
 def _mean_size(heard: Heard, sensor: str) -> float | None:
@@ -163,9 +166,11 @@ def _rescaled(heard: Heard, sensor: str, wanted: float, margin: float, found: st
 
 def _other_scalings(heard: Heard, sensor: str, wanted: float) -> Iterator[dict[str, Any]]:
     if choices := _SETTINGS.get((heard.wire.format, sensor)):
-        for values in product(*choices.values()):
-            chosen = zip(choices, values, strict=True)
-            yield {key: value for key, value in chosen if getattr(heard.wire, key) != value}
+        settings = [dict(zip(choices, each, strict=True)) for each in product(*choices.values())]
+        best = min(
+            settings, key=lambda keys: _miss(_mean_size(heard.with_keys(keys), sensor), wanted)
+        )
+        yield {key: value for key, value in best.items() if getattr(heard.wire, key) != value}
     fields, size = heard.table.get("fields", []), _mean_size(heard, sensor)
     if not (fields and size):
         return

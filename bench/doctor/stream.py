@@ -56,6 +56,8 @@ def check_content(heard: Heard, expected: Expected) -> Iterator[Finding]:
     if (heard.is_sample & heard.frames.valid).any():
         return
     found = type(heard.wire).recognise(data, {})
+    content = getattr(heard.wire, "content", ())
+    found["content"] = [s for s in content if np.isfinite(heard.frames.column(f"{s}.x")).any()]
     if name == "vectornav":
         found.setdefault("counter", "none")
     for names in (["content"], ["counter"], ["content", "counter"]):

@@ -137,7 +137,8 @@ def judge_direction(drive: Drive, turned: float, seen: dict[str, float]) -> Find
         return ok(f"{text}: the direction is right.")
     if max(shares) > 0:
         return problem(f"{text}. They disagree, so one of them has the wrong sign in [wire].")
-    return _reversed(drive, f"{text}. If `mounting` and the sensor's signs are right, the axis")
+    given = "the table's zero, " * (drive.role == "tilt") + "`mounting` and the signs in [wire]"
+    return _reversed(drive, f"{text}. If {given} are right, the axis")
 
 
 def judge_sighting(drive: Drive, turned: float, direction: int) -> Finding:

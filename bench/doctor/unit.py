@@ -7,7 +7,7 @@ from functools import partial
 
 from bench.doctor import readings, stream
 from bench.doctor.findings import Finding, Report, State, note, problem
-from bench.doctor.formats import describe_framing, find_format, readable_share
+from bench.doctor.formats import describe_framing, find_format, holds_frames
 from bench.doctor.heard import Heard
 from bench.doctor.listener import Listener, Recording
 from bench.doctor.ports import BAUD_RATES, has_baud_rate
@@ -56,11 +56,12 @@ class UnitExam:
             table, recording = self._search(listener, recording, other_rates)
         if table is None:
             return None
-        heard = Heard(table, recording)
+        heard = Heard(table | {"baud": listener.baud}, recording)
         if self.product and table["format"] == self.product.wire.format:
-            self._report_changes(heard, listener.baud)
-            return self._run_checks(heard.with_keys({"baud": listener.baud}), listener)
-        return self._adopt(heard.with_keys({"baud": listener.baud}), listener)
+            heard = readings.in_likelier_byte_order(heard, self.around or Surroundings())
+            self._report_changes(heard)
+            return self._run_checks(heard, listener)
+        return self._adopt(heard, listener)
 
     def _await_start(self, listener: Listener) -> None:
         """As a run does, allow for a unit that starts late, or flags its first frames."""
@@ -81,9 +82,9 @@ class UnitExam:
         self, listener: Listener, first: Recording, other_rates: bool
     ) -> tuple[Tables | None, Recording]:
         declared, first_baud = self._declared, listener.baud
-        framing = describe_framing(declared, first.data)
+        framings = {first_baud: describe_framing(declared, first.data)}
         others = [rate for rate in BAUD_RATES if rate != first_baud and other_rates]
-        for baud in [] if framing else others:
+        for baud in others:
             try:
                 listener.tune(baud)
             except LinkError:  # not every adapter has every rate
@@ -93,22 +94,20 @@ class UnitExam:
                 self._await_start(listener)
                 recording = self._record(listener)
                 return find_format(declared, recording.data) or table, recording
-            if framing := describe_framing(declared, data):
-                break
-        if declared and readable_share(declared, first.data) > 0:
+            framings[baud] = describe_framing(declared, data)
+        if declared and holds_frames(declared, first.data):
             if listener.baud != first_baud:
                 listener.tune(first_baud)
             return declared, first  # a bad line, which the counts will show
-        self._give_up(listener, first, first_baud, framing, other_rates)
+        self._give_up(first, framings, other_rates)
         return None, first
 
-    def _give_up(
-        self, listener: Listener, first: Recording, baud: int, framing: str, searched: bool
-    ) -> None:
-        if framing:
-            keys = {"baud": listener.baud} if listener.baud != baud else {}
+    def _give_up(self, first: Recording, framings: dict[int, str], searched: bool) -> None:
+        """`framings` tells what could be seen at each baud rate, the declared one first."""
+        if baud := next((baud for baud in framings if framings[baud]), None):
+            keys = {"baud": baud} if baud != next(iter(framings)) else {}
             reader = "Neither [wire] nor any" if self.product else "No"
-            finding = problem(f"{framing} {reader} shipped decoder reads that.", **keys)
+            finding = problem(f"{framings[baud]} {reader} shipped decoder reads that.", **keys)
         elif first.data:
             rates = "at any usual baud rate" if searched else "(check a converter's baud rate)"
             finding = problem(
@@ -122,14 +121,19 @@ class UnitExam:
             )
         self.report.add(finding, self._where)
 
-    def _report_changes(self, heard: Heard, baud: int) -> None:
+    def _report_changes(self, heard: Heard) -> None:
         assert self.product and self._declared
-        if baud != self.product.wire.baud:
-            text = f"The unit sends at {baud} baud, not {self.product.wire.baud}."
-            self.report.add(problem(text, baud=baud), self._where)
-        old, new = self._declared, heard.table
-        if keys := {key: new.get(key) for key in old | new if old.get(key) != new.get(key)}:
-            text = f"The frames can be read only with another `{'` and `'.join(keys)}`."
+        old, new = self.product.wire, heard.wire
+        keys = {
+            key: heard.table.get(key)
+            for key in self._declared | heard.table
+            if getattr(old, key) != getattr(new, key)
+        }
+        if keys.pop("baud", None):
+            text = f"The unit sends at {new.baud} baud, not {old.baud}."
+            self.report.add(problem(text, baud=new.baud), self._where)
+        if keys:
+            text = f"The frames make sense only with another `{'` and `'.join(keys)}`."
             self.report.add(problem(text, **keys), self._where)
 
     def _adopt(self, heard: Heard, listener: Listener) -> Heard:
@@ -170,7 +174,6 @@ class UnitExam:
         at_rest = [readings.check_gravity, readings.check_rest_rate, readings.check_field]
         at_rest += [readings.check_liveliness]
         return [
-            partial(readings.check_byte_order, around=self.around or Surroundings()),
             *(partial(check, expected=expected) for check in of_stream),
             *(partial(check, around=self.around) for check in at_rest if self.around),
         ]

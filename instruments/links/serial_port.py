@@ -3,6 +3,7 @@
 import re
 import socket
 from contextlib import suppress
+from typing import Any
 from urllib.parse import urlsplit
 
 import serial
@@ -76,6 +77,14 @@ def open_serial(url: str, baud: int, timeout: float) -> serial.SerialBase:
         raise Disconnected(f"cannot open {url}: {error}") from error
 
 
+def drop_held_output(port: Any) -> None:
+    """Before closing: Linux waits 30 s for bytes that the handshake holds back, and would still
+    send a command that has been given up."""
+    with suppress(Exception):
+        if port.rtscts and not port.cts:
+            port.reset_output_buffer()
+
+
 class SerialTransport(Transport):
     def __init__(self, url: str, baud: int, rtscts: bool, timeout: float) -> None:
         super().__init__()
@@ -102,5 +111,6 @@ class SerialTransport(Transport):
             raise Disconnected(f"cannot read: {error}") from error
 
     def close(self) -> None:
+        drop_held_output(self._port)
         with suppress(Exception):
             self._port.close()

@@ -12,6 +12,7 @@ from typing import Any
 import pyvisa
 from pyvisa import constants, rname
 
+from instruments.links.serial_port import drop_held_output
 from instruments.links.transport import Disconnected, Transport
 
 
@@ -56,10 +57,14 @@ class VisaTransport(Transport):
             self.close()
             raise Disconnected(f"cannot open {address}: {error}") from error
 
+    def _interface(self) -> Any:
+        """The socket or serial port beneath PyVISA-py; None with another library."""
+        sessions = getattr(self._resource.visalib, "sessions", {})
+        return getattr(sessions.get(self._resource.session), "interface", None)
+
     def _tune_socket(self) -> None:
         self.network = True
-        sessions = getattr(self._resource.visalib, "sessions", {})
-        raw = getattr(sessions.get(self._resource.session), "interface", None)
+        raw = self._interface()
         if not isinstance(raw, socket.socket):
             self._resource.set_visa_attribute(constants.VI_ATTR_TCPIP_NODELAY, True)
             return
@@ -97,5 +102,7 @@ class VisaTransport(Transport):
             raise Disconnected(f"cannot read: {error}") from error
 
     def close(self) -> None:
+        with suppress(Exception):
+            drop_held_output(self._interface())
         with suppress(Exception):
             self._resource.close()
