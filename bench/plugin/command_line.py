@@ -1,6 +1,7 @@
 """`pytest testplans --product …`: the same run as `gyrobench run`, inside the user's own pytest."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,12 @@ class CommandLine:
 
         def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
             config.pluginmanager.register(PlanSteps(unit, wrap_up))
-            config.hook.pytest_cmdline_main(config=config)
+            try:
+                config.hook.pytest_cmdline_main(config=config)
+            finally:
+                # If the terminal has gone, pytest would fail at this later, with exit code 1.
+                with suppress(OSError):
+                    config._ensure_unconfigure()
 
         def prompt(message: str) -> str:
             capture: Any = config.pluginmanager.get_plugin("capturemanager")

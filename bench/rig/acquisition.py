@@ -1,5 +1,6 @@
 """Listens to one unit beside the motion, and keeps every byte. Decoding happens elsewhere."""
 
+import gc
 import queue
 import select
 import threading
@@ -34,6 +35,8 @@ class UnitLink:
         self._queued = isinstance(clock, WallClock)
         if self._queued:
             self._scribe.start()
+            # A full collection over every imported module would hold the reader up as well.
+            gc.freeze()
         self._thread = threading.Thread(target=self._listen, name="acquisition", daemon=True)
         self._thread.start()
 
@@ -59,6 +62,7 @@ class UnitLink:
         if self._queued:
             self._backlog.put(None)
             self._scribe.join()
+            gc.unfreeze()
 
     def _has_caught_up(self) -> bool:
         return self._writer.unit_bytes >= self._awaited

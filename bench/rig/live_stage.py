@@ -13,6 +13,8 @@ from instruments.clock import Clock
 from instruments.errors import LinkError, MotionError
 
 _MOST_PAUSES = 3
+_SLOWEST_POLL = 1.0
+"""The polls are also the heartbeat that the guard listens for."""
 
 
 class Supervisor(Protocol):
@@ -49,7 +51,7 @@ class LiveStage(Stage):
 
     def wait(self, seconds: float, poll: float = POLL) -> None:
         wait, end = super().wait, self.clock.now() + seconds
-        self._carry_out(lambda: wait(end - self.clock.now(), poll))
+        self._carry_out(lambda: wait(end - self.clock.now(), min(poll, _SLOWEST_POLL)))
 
     def move(self, targets: Mapping[str, float], rate: float | None = None) -> None:
         self._carry_out(partial(super().move, targets, rate))

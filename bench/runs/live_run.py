@@ -160,7 +160,7 @@ class LiveRun:
         if seated is self._seated[-1] or self._latch.aborted:
             self._interrupts.defer()
             self._release(bench)
-        seated.unit.faults += self._bench_faults(bench, seated)
+        seated.unit.faults[:0] = self._bench_faults(bench, seated)
 
     def _release(self, bench: LiveBench) -> None:
         """Leave the bench at rest, close the captures, and give up the station."""
@@ -190,7 +190,7 @@ class LiveRun:
 
     def _file(self, bench: LiveBench, seated: Seated) -> Outcome:
         unit = seated.unit
-        unit.faults += self._bench_faults(bench, seated)
+        unit.faults[:0] = self._bench_faults(bench, seated)
         seated.claim.release(finished=unit.file(lambda: self._latch.aborted))
         failed = bool(self._latch.faults or bench.dangers)
         return Outcome(unit.record, unit.folder, not bench.dangers, failed)

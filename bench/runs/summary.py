@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TextIO
 
 from bench.reports.terminal import print_summary
 from bench.runs.operator import tell_operator
@@ -12,24 +13,27 @@ from bench.runs.request import Outcome, exit_code
 
 def report_outcomes(outcomes: Sequence[Outcome]) -> int:
     """Print each unit's summary, and return the run's exit code even if the terminal has gone."""
-    with suppress(OSError):
+    try:
         for outcome in outcomes:
             print_summary(outcome.record, outcome.folder)
-        for warning in dict.fromkeys(text for each in outcomes for text in each.warnings):
-            print(f"gyrobench: {warning}", file=sys.stderr)
+        sys.stdout.flush()
+    except (OSError, SystemExit):  # Rich exits with code 1 on a broken pipe
+        _abandon(sys.stdout)
+    for warning in dict.fromkeys(text for each in outcomes for text in each.warnings):
+        tell_operator(warning)
     if not all(outcome.bench_safe for outcome in outcomes):
         tell_operator("THE BENCH IS NOT KNOWN TO BE SAFE. CHECK IT NOW.", alarm=True)
-    _abandon_dead_streams()
+    try:
+        sys.stderr.flush()
+    except OSError:
+        _abandon(sys.stderr)
     return exit_code(outcomes)
 
 
-def _abandon_dead_streams() -> None:
-    """Output that Python cannot flush as it exits would turn the exit code into 120."""
-    for stream in (sys.stdout, sys.stderr):
-        try:
-            stream.flush()
-        except OSError:
-            with suppress(OSError):
-                nowhere = os.open(os.devnull, os.O_WRONLY)
-                os.dup2(nowhere, stream.fileno())
-                os.close(nowhere)
+def _abandon(stream: TextIO) -> None:
+    """A later write to it, or Python's last flush, would change the exit code."""
+    with suppress(OSError):
+        descriptor = stream.fileno()
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, descriptor)
+        os.close(nowhere)
