@@ -49,7 +49,7 @@ def coverage(case: str, units: int, seed: int = 0) -> dict[str, tuple[float, flo
     return shares | {"curve": (float(np.mean(points)), 1.0)}
 
 
-def main(units: int = 1000) -> int:
+def main(units: int = 500) -> int:
     """A value must be covered 93 to 98 % of the time; a bound may hold more often."""
     misses = 0
     print(

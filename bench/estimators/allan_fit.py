@@ -24,6 +24,7 @@ from bench.estimators.estimate import K95, Array
 FEWEST_POINTS = 6
 _ALL = np.ones(3, np.bool_)
 _REJECT = 1e-3  # chance of rejecting a mix that is true
+_PART_OF_CURVE = 5.02  # for 3.84 where the data chose the points, which else covers only 92 %
 _TINY = 1e-3  # the model is held above this share of each estimate, where its root is smooth
 
 
@@ -56,8 +57,7 @@ class NoiseMix:
         second = self._reach(scores, scores.least(first, first[1:] > 0), weights, sign)
         return max(first, second, key=lambda mix: (sign * np.atleast_2d(weights) @ mix).min())
 
-    @staticmethod
-    def _reach(scores: "_Scores", best: Array, weights: Array, sign: int) -> Array:
+    def _reach(self, scores: "_Scores", best: Array, weights: Array, sign: int) -> Array:
         slope = scores.slope(best)
         step = 1 / np.linalg.norm(slope, axis=0)
         step *= np.linalg.norm(np.linalg.pinv(slope * step), axis=1)  # standard errors
@@ -65,7 +65,8 @@ class NoiseMix:
         at_best = sign * rows @ best
         unit = float(np.abs(rows[at_best.argmin()]) @ step)
         gains, slack = sign * rows * step / unit, (at_best - at_best.min()) / unit
-        allowed = scores.cost(best) + K95**2
+        whole = self.points == slice(0, len(self._curve.sizes))
+        allowed = scores.cost(best) + (K95**2 if whole else _PART_OF_CURVE)
         norm = 1 + slack + np.abs(gains).sum(axis=1)
 
         # The unknowns are the moves from the best mix, in standard errors, and then the gain.

@@ -69,6 +69,6 @@ def test_a_stuck_sensor_is_not_a_quiet_one():
 
 
 def test_coverage_on_a_few_units():
-    """`python -m campaigns.noise_coverage` tries a thousand of each kind."""
+    """`python -m campaigns.noise_coverage` tries 500 of each kind."""
     shares = coverage("white, walk", 40)
     assert all(covered >= 0.85 and shown == 1 for covered, shown in shares.values()), shares
