@@ -8,8 +8,8 @@ from typing import Any
 import pytest
 
 from bench.plugin.steps import PlanSteps, register_fixtures
+from bench.rig.operator import ask_operator, tell_operator
 from bench.runs.live_run import LiveRun
-from bench.runs.operator import ask_operator, tell_operator
 from bench.runs.request import RunRequest, prepare
 from bench.runs.summary import report_outcomes
 from bench.runs.unit_run import UnitRun
@@ -48,6 +48,7 @@ class CommandLine:
         self._inside = True
 
         def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
+            _complete_plans(config, unit)
             config.pluginmanager.register(PlanSteps(unit, wrap_up))
             try:
                 config.hook.pytest_cmdline_main(config=config)
@@ -71,6 +72,15 @@ class CommandLine:
         except (InputError, BenchError, OSError, KeyboardInterrupt) as error:
             tell_operator(str(error) or "interrupted")
             return 2 if isinstance(error, InputError) else 3
+
+
+def _complete_plans(config: pytest.Config, unit: UnitRun) -> None:
+    """The plan that bears the product's name, given alone, stands for all of the product's."""
+    namesake = f"test_{unit.record.product.replace('-', '_')}.py"
+    if [Path(argument).resolve() for argument in config.args] == [
+        plan for plan in unit.plans if plan.name == namesake
+    ]:
+        config.args[:] = map(str, unit.plans)
 
 
 def _request(config: pytest.Config) -> RunRequest:

@@ -10,6 +10,7 @@ from bench.rig.halt import halt_for
 from bench.rig.live_stage import LiveStage, ResumingRecorder
 from bench.rig.lookout import Lookout, WatchedAxis
 from bench.rig.motion import Motion, Route
+from bench.rig.operator import tell_operator
 from bench.rig.recorder import NoUnitLeft, Recorder, Seat
 from bench.rig.rig import Rig
 from bench.rig.units import Units
@@ -111,6 +112,7 @@ class LiveBench:
             if self._guard:
                 self._guard.beat(False, self.units.clearing)
             for danger in self.dangers:
+                tell_operator(danger, alarm=True)
                 self._event(danger)
 
     def on_failure(self, error: BaseException) -> None:

@@ -12,8 +12,8 @@ from bench.plugin.session import run_pytest
 from bench.reports.progress import Progress
 from bench.rig.emulation import start_virtual_bench
 from bench.rig.live import LiveBench
+from bench.rig.operator import ask_operator, tell_operator
 from bench.runs.forecast import Forecast
-from bench.runs.operator import ask_operator, tell_operator
 from bench.runs.request import Outcome, RunRequest, Setup, prepare
 from bench.runs.seating import Seated, seat_unit
 from bench.runs.unit_run import UnitRun
@@ -82,7 +82,8 @@ class LiveRun:
         """Everything that can still refuse the run. It sends nothing to any instrument."""
         setup, request = self.setup, self.setup.request
         purpose = f"a run of {setup.product.name} on {', '.join(request.serials)}"
-        lock = self._resources.enter_context(StationLock(setup.station, purpose))
+        lock = StationLock(setup.station, purpose, request.unattended)
+        self._resources.enter_context(lock)
         self._latch.abort_sources += [lock.stop_request, self._interrupts.pending]
         started = datetime.now().astimezone()
         self._expired = setup.station.calibration_faults(started.date())
@@ -181,8 +182,6 @@ class LiveRun:
             each.seat.writer.note("end", aborted=aborted, faults=self._bench_faults(bench, each))
         self._resources.close()
         self._latch.fail(*(each.seat.writer.failure for each in self._seated))
-        for danger in bench.dangers:
-            tell_operator(danger, alarm=True)
 
     def _bench_faults(self, bench: LiveBench, seated: Seated) -> list[str]:
         own = filter(None, [seated.seat.fault])

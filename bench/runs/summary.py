@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from bench.reports.terminal import print_summary
-from bench.runs.operator import tell_operator
+from bench.rig.operator import tell_operator
 from bench.runs.request import Outcome, exit_code
 
 

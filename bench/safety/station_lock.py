@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 VARIABLE = "GYROBENCH_LOCKS"
 _FOR_EVERYONE = 0o666
 _NO_LINKS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
+_watched: set[Path] = set()
+"""The request files of the stations that this process has held, and was not told to leave."""
 
 
 def canonical_address(address: str) -> str:
@@ -63,8 +65,10 @@ def shared_lock(path: Path) -> BaseFileLock:
 class StationLock:
     """Entering raises InputError, naming the holder, if any of the station's ports is in use."""
 
-    def __init__(self, station: "Station", purpose: str) -> None:
-        self._station, self._purpose = station, purpose
+    def __init__(self, station: "Station", purpose: str, unattended: bool = False) -> None:
+        """A series of `unattended` runs also heeds a stop that falls between two of them."""
+        self._station, self._purpose, self._unattended = station, purpose, unattended
+        self._request = ""
         self.stems = lock_stems(station)
         self._stamps: dict[Path, tuple[int, int] | None] = {}
         self._held = ExitStack()
@@ -94,10 +98,14 @@ class StationLock:
     def stop_request(self) -> str:
         """Why the holder must end, if `gyrobench stop` has been called since it took the lock."""
         for path, stamp in self._stamps.items():
-            if _stamp(path) not in (stamp, None):
-                who = _read(path)
-                return "the run was ended by `gyrobench stop`" + (f" ({who})" if who else "")
-        return ""
+            if not self._request and _stamp(path) not in (stamp, None):
+                self._heed(_read(path))
+        if self._request:
+            _watched.difference_update(self._stamps)
+        return self._request
+
+    def _heed(self, who: str) -> None:
+        self._request = "the run was ended by `gyrobench stop`" + (f" ({who})" if who else "")
 
     def _take(self, stem: Path, held: ExitStack) -> None:
         with suppress(FileExistsError):
@@ -106,6 +114,9 @@ class StationLock:
         held.enter_context(shared_lock(stem.with_suffix(".lock")).acquire(timeout=0))
         _write(stem.with_suffix(".holder"), f"{self._purpose} ({_signature()})")
         request = stem.with_suffix(".stop")
+        if self._unattended and request in _watched and (who := _read(request)):
+            self._heed(who)
+        _watched.add(request)
         _write(request, "")
         self._stamps[request] = _stamp(request)
 

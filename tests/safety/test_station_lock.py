@@ -46,6 +46,17 @@ def test_a_request_to_stop_reaches_only_the_present_holder(served):
             assert "gyrobench stop" in lock.stop_request()
 
 
+@pytest.mark.parametrize("unattended", [True, False])
+def test_a_stop_between_two_runs_ends_only_an_unattended_series(served, unattended):
+    station, heard = load_station(served.station_file), []
+    for stop_afterwards in (False, True, False, False):
+        with StationLock(station, "a run", unattended) as lock:
+            heard.append(bool(lock.stop_request()))
+        if stop_afterwards:
+            request_stop(station)
+    assert heard == [False, False, unattended, False]
+
+
 @pytest.mark.skipif(os.name != "posix", reason="POSIX permissions")
 def test_other_users_can_take_the_same_locks(served, tmp_path):
     before = os.umask(0o077)
