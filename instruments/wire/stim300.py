@@ -106,7 +106,9 @@ class Stim300(WireFormat):
         rate = _INTERNAL_RATE / (usual_step(frames.column("counter"), 256) or 1)
         keys: dict[str, Any] = {"sample_rate": rate, **_configuration(data)}
         keys["external_trigger"] = given.get("sample_rate", keys["sample_rate"]) not in _RATES
-        keys["content"] = [name for name in ("accel", "incl") if f"{name}.x" in frames.columns]
+        keys["content"] = [
+            name for name in ("accel", "incl") if np.isfinite(frames.column(f"{name}.x")).any()
+        ]
         return keys
 
 

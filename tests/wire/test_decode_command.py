@@ -124,3 +124,9 @@ def test_every_real_capture(cli, shared_data):
         summary = json.loads(cli("decode", format, path, "--json")[1])
         assert summary["frames"] == counts.get(path.stem, 100)
         assert summary["lost"] == (None if path.stem in counts else 0)
+
+
+def test_stim300_datagrams_with_only_gyros_are_samples(cli, stream):
+    data = b"".join(wire("stim300", content=[]).encode({"gyro.x": np.ones(10)}, 0))
+    summary = json.loads(cli("decode", "stim300", stream(data), "--json")[1])
+    assert (summary["frames"], summary["samples"]) == (10, 10)
