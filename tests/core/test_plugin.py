@@ -29,11 +29,10 @@ def records(pytester):
     return [json.loads(p.read_text()) for p in pytester.path.glob("reports/*/record.json")]
 
 
-def test_a_workspace_runs_only_the_products_plans(pytester, run_pytest):
+@pytest.mark.parametrize("plans", ["testplans", "testplans/test_triaxial.py"])
+def test_a_workspace_runs_just_the_products_plans(pytester, run_pytest, plans):
     write_workspace(pytester.path)
-    result = run_pytest(
-        "testplans", "--product", "triaxial", "--serial", "A1", "--sim-unit", "bias"
-    )
+    result = run_pytest(plans, "--product", "triaxial", "--serial", "A1", "--sim-unit", "bias")
     assert result.ret == 1
     result.assert_outcomes(passed=6, failed=1)
     result.stdout.fnmatch_lines(["*accel.bias.z*above its limit of 5 mg*", "Certificate: *"])
