@@ -9,7 +9,7 @@ from bench.capture.writer import CaptureWriter
 from bench.rig.motion import Action, Evaluate, Route
 from bench.rig.rig import Rig
 from bench.rig.stage import Stage
-from bench.rig.stopping_rule import needs_more
+from bench.rig.stopping_rule import has_failed, needs_more
 from instruments.errors import BenchError
 
 _ARRIVAL_WAITS = (0.02, 0.02, 0.06, 0.2, 0.3)
@@ -23,6 +23,8 @@ class Seat:
     writer: CaptureWriter
     fault: str = ""
     """Why nothing more can be recorded from it. The other units carry on."""
+    failed: bool = False
+    """A value is far outside its limit, so no later round is run for this unit's sake."""
 
 
 class Recorder:
@@ -116,8 +118,12 @@ class Recorder:
 
     @staticmethod
     def _needs_more(seat: Seat, evaluate: Evaluate) -> bool:
+        if seat.failed:
+            return False
         try:
-            return needs_more(evaluate(seat.rig), seat.rig.product.limits)
+            estimates, limits = evaluate(seat.rig), seat.rig.product.limits
+            seat.failed = has_failed(estimates, limits)
+            return needs_more(estimates, limits)
         except (BenchError, ValueError):
             # One unit's unusable data must not stop the table; its own plan will report them.
             return True

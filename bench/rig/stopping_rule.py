@@ -1,16 +1,17 @@
 """When an adaptive run has measured enough."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from math import hypot
 
 from bench.checks import in_unit
-from bench.estimators.estimate import Estimate
+from bench.estimators.estimate import K95, Estimate
 from bench.limits import Limit
 from bench.record import Verdict
 
-EARLY_MARGIN = 1.5
-"""An early look must decide on an interval this much wider (99.7 %), so that looking again and
-again accepts hardly any unit that the full schedule would not."""
+EARLY_MARGIN = 1.75
+"""An early look must decide on an interval this much wider (99.94 %). Each then accepts 0.03 % of
+the units on a limit, which is lost beside the 2.5 % that the last look does."""
 
 _SHRINKING = ("noise", "drift", "sampling", "settling")
 _WORTH_SHRINKING = 0.95
@@ -18,16 +19,45 @@ _WORTH_SHRINKING = 0.95
 
 def needs_more(estimates: Mapping[str, Estimate], limits: Mapping[str, Limit]) -> bool:
     """Whether another round could still change the unit's verdict, or is wanted for precision."""
+    judged = _judged(estimates, limits)
+    return all(verdict != Verdict.FAIL for *_, verdict in judged) and any(
+        _can_shrink(estimate) and (verdict != Verdict.PASS or _is_coarse(estimate, limit))
+        for estimate, limit, verdict in judged
+    )
+
+
+def has_failed(estimates: Mapping[str, Estimate], limits: Mapping[str, Limit]) -> bool:
+    """Whether a value is so far outside its limit that nothing more can save the unit."""
+    return any(verdict == Verdict.FAIL for *_, verdict in _judged(estimates, limits))
+
+
+def hedged(estimate: Estimate, freedom: int) -> Estimate:
+    """For an early look at an interval that rests on few degrees of freedom.
+
+    Student's tails are heavy, so its interval is widened until the margin is as sure as usual.
+    """
+    from scipy.special import ndtr, stdtrit
+
+    if estimate.value is None:
+        return estimate
+    sure, usual = stdtrit(freedom, [ndtr(EARLY_MARGIN * K95), 0.975])
+    factor, value = float(sure / usual / EARLY_MARGIN), estimate.value
+    wider = estimate.scaled(factor, estimate.unit)
+    if estimate.interval is None:
+        return replace(wider, value=value)
+    low, high = (value + factor * (end - value) for end in estimate.interval)
+    return replace(wider, value=value, interval=(low, high))
+
+
+def _judged(
+    estimates: Mapping[str, Estimate], limits: Mapping[str, Limit]
+) -> list[tuple[Estimate, Limit, Verdict]]:
     limited = [
         (in_unit(name, estimate, limits[name].unit), limits[name])
         for name, estimate in estimates.items()
         if name in limits and estimate.span  # repeating will not make a value observable
     ]
-    verdicts = [limit.judge(*_widened(estimate)) for estimate, limit in limited]
-    return Verdict.FAIL not in verdicts and any(
-        _can_shrink(estimate) and (verdict != Verdict.PASS or _is_coarse(estimate, limit))
-        for (estimate, limit), verdict in zip(limited, verdicts, strict=True)
-    )
+    return [(estimate, limit, limit.judge(*_widened(estimate))) for estimate, limit in limited]
 
 
 def _widened(estimate: Estimate) -> tuple[float, float]:

@@ -1,16 +1,20 @@
 """Adaptive rounds, the order of poses, and several units at once."""
 
 from itertools import pairwise, permutations
+from math import erfc, pi, sqrt, tan
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from bench import Estimate
+from bench.capture.reader import Capture
 from bench.limits import Limit
 from bench.product import Envelope
 from bench.rig.drive import Drive
 from bench.rig.route import quickest_order
-from bench.rig.stopping_rule import needs_more
+from bench.rig.stopping_rule import EARLY_MARGIN, hedged, needs_more
+from bench.runs.folder import stored_product, stored_station
 from bench.station import load_station
 from tests.core.files import QUICK, by_name, write
 
@@ -22,7 +26,7 @@ def noisy(value, width, source="noise"):
 @pytest.mark.parametrize(
     ("estimates", "more"),
     [
-        ({"a": noisy(0.5, 0.3)}, False),
+        ({"a": noisy(0.4, 0.3)}, False),
         ({"a": noisy(0.65, 0.3)}, True),  # a PASS, but too narrow a one for an early look
         ({"a": noisy(1.35, 0.3)}, True),
         ({"a": noisy(0.9, 0.3, "table angle")}, False),  # more time would not help
@@ -34,6 +38,52 @@ def noisy(value, width, source="noise"):
 def test_when_to_go_on(estimates, more):
     limits = {"a": Limit(within=1), "b": Limit(within=1, uncertainty=0.1)}
     assert needs_more(estimates, limits) is more
+
+
+def test_an_early_look_allows_for_students_tails():
+    # With one degree of freedom, t is Cauchy's distribution, whose quantiles are tangents.
+    chance = erfc(EARLY_MARGIN * 1.96 / sqrt(2))
+    wider = hedged(noisy(0.2, 1 / tan(pi * 0.05 / 2)), freedom=1)
+    assert wider.value == 0.2
+    assert EARLY_MARGIN * wider.uncertainty == pytest.approx(1 / tan(pi * chance / 2), rel=1e-3)
+    lopsided = hedged(Estimate.between(1, 0.9, 1.3), freedom=100_000)
+    assert lopsided.span == pytest.approx((0.9, 1.3), abs=1e-3)
+
+
+GYROS = """
+extends = "imu"
+plans = ["test_gyro.py"]
+tumble = { rounds = 2, growth = 1 }
+rates = { spins = [120], turns = [60], nonlinear = false }
+navigation = false
+[limits]
+inherit = false
+"gyro.scale.z" = { lower = 0.99, upper = 1.01 }
+"gyro.nonorthogonality.xy" = { within = 1, unit = "deg" }
+"""
+
+
+def rounds_run(outcome):
+    record, folder = outcome.record, outcome.folder
+    capture = Capture(folder, stored_product(folder, record.product), stored_station(folder))
+    return {entry["procedure"]: entry["round"] + 1 for entry in capture.entries("take")}
+
+
+def test_a_doubtful_g_sensitivity_prolongs_the_tumble(run_unit, tmp_path):
+    # The good unit has 7.2 deg/h/g, and one round finds it to about 5.
+    limit = '"gyro.g_sensitivity.xx" = { within = 8, unit = "deg/h/g" }'
+    run_unit(write(tmp_path, "gyros.toml", GYROS + limit))
+    assert rounds_run(run_unit.outcome) == {"tumble": 2, "rates": 1}
+
+
+def test_no_round_is_repeated_for_a_unit_that_has_clearly_failed(run_unit, tmp_path):
+    demanding = GYROS.replace("upper = 1.01", "upper = 1.01, uncertainty = 1e-9").replace(
+        "scale.z", "scale.x"
+    )
+    for bias_limit, verdict, sweeps in ((150, "PASS", 2), (1, "FAIL", 1)):
+        limit = f'"gyro.bias.y" = {{ within = {bias_limit}, unit = "deg/h" }}'
+        assert run_unit(write(tmp_path, "gyros.toml", demanding + limit)).verdict == verdict
+        assert rounds_run(run_unit.outcome) == {"tumble": 1, "rates": sweeps}
 
 
 def test_a_wanted_uncertainty_and_a_fixed_schedule_each_add_rounds(run_unit, tmp_path):
@@ -53,7 +103,8 @@ def test_a_wanted_uncertainty_and_a_fixed_schedule_each_add_rounds(run_unit, tmp
 
 def test_the_route_is_close_to_the_best_of_all():
     axes = load_station().axes
-    drives = {role: Drive(role, None, axis, Envelope(), None) for role, axis in axes.items()}
+    unused = SimpleNamespace(manual=False)
+    drives = {role: Drive(role, unused, axis, Envelope(), None) for role, axis in axes.items()}
     poses = np.random.default_rng(3).uniform([0, -1.5], [3, 1.5], (7, 2)).tolist()
 
     def seconds(order):

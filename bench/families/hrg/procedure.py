@@ -12,7 +12,7 @@ SPINS, RESTS, WINDING = "hrg-spins", "hrg-rests", "hrg-winding"
 SPIN, REST, WIND = "spin", "rest", "wind"
 
 _READINGS_PER_TURN = 8
-_REST_ORDER = (1, 0, 3, 2, 5, 4)
+_REST_ORDER = (1, 0, 3, 2, 5, 4, 7, 6)
 """Forwards and back by turns, so that what is left of the table's settling is no bias."""
 _CALM = 0.3
 _WOUND_ARC = radians(220)
@@ -33,7 +33,7 @@ def spin(motion: "Motion", settings: "HrgSettings", evaluate: "Evaluate | None" 
 
 
 def rest(motion: "Motion", settings: "HrgSettings", evaluate: "Evaluate | None" = None) -> None:
-    """Each round rests at six angles over 90° of the wave."""
+    """Each round rests at eight angles over 90° of the wave."""
     spacing = pi / 2 / settings.nominal_k / len(_REST_ORDER)
     for number in motion.rounds(settings.rest_rounds, evaluate):
         motion.goto(0.0, 0.0)

@@ -11,6 +11,9 @@ from bench.families.hrg.rest_results import RestResults
 from bench.families.hrg.settings import HrgSettings, sends_pickoffs
 from bench.families.hrg.spin_results import SpinResults
 from bench.rig.rig import Rig
+from bench.rig.stopping_rule import hedged
+
+_TERMS_PER_SERIES = 3
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,15 @@ def after_spinning(rig: Rig) -> dict[str, Estimate]:
 
 
 def after_resting(rig: Rig) -> dict[str, Estimate]:
-    return {f"hrg.{name}": each for name, each in measure_rests(rig).named().items()}
+    results = measure_rests(rig)
+    estimates = {f"hrg.{name}": each for name, each in results.named().items()}
+    series = {rest.series for rest in results.rests}
+    return hedge_drifts(estimates, len(results.rests) - _TERMS_PER_SERIES * len(series))
+
+
+def hedge_drifts(estimates: dict[str, Estimate], freedom: int) -> dict[str, Estimate]:
+    """These two take their intervals from the scatter of a few rests."""
+    return estimates | {n: hedged(estimates[n], freedom) for n in ("hrg.bias", "hrg.wave_drift")}
 
 
 def _recorded(rig: Rig, procedure: str, axis: str) -> Recorded:

@@ -11,6 +11,7 @@ from bench.estimators.triad_fit import TriadFit
 from bench.families.triad import naming, report
 from bench.families.triad.fitting import fit_triad
 from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
+from bench.families.triad.resting_gyros import fit_resting_gyros
 from bench.families.triad.settings import RateSettings, TumbleSettings
 from bench.rig.rig import Rig
 
@@ -65,12 +66,12 @@ def _limited(rig: Rig, sensor: str) -> bool:
 
 
 def _after_tumbling(rig: Rig) -> dict[str, Estimate]:
-    return {
-        name: estimate
-        for sensor in ("accel", "mag", "gyro")
-        if _limited(rig, sensor)
-        for name, estimate in naming.at_rest(sensor, fit_triad(rig, sensor)).items()
-    }
+    estimates: dict[str, Estimate] = {}
+    for sensor in ("accel", "mag", "gyro"):
+        if _limited(rig, sensor):
+            fit = fit_resting_gyros(rig) if sensor == "gyro" else fit_triad(rig, sensor)
+            estimates |= naming.at_rest(sensor, fit)
+    return estimates
 
 
 def _after_sweeping(rig: Rig) -> dict[str, Estimate]:

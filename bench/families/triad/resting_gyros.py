@@ -1,0 +1,35 @@
+"""A first look at the gyros, from the tumble alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bench.estimators.estimate import Array
+from bench.estimators.known_motion import fit_to_rates
+from bench.estimators.observations import Observations
+from bench.estimators.triad_fit import TriadFit
+from bench.families.triad.fitting import observe
+from bench.families.triad.procedure import TUMBLE
+from bench.models.rig import RigGeometry
+from bench.models.triad import AXES
+from bench.rig.rig import Rig
+
+
+class _StillEarth(RigGeometry):
+    @property
+    def earth_rate(self) -> Array:
+        return np.zeros(3)
+
+
+def fit_resting_gyros(rig: Rig) -> TriadFit:
+    """Bias and g-sensitivity, good enough to say whether the tumble should go on.
+
+    Until the sweeps have given the gyros' matrix, the full fit cannot tell g-sensitivity from the
+    Earth's rate. So here that rate is taken out as nominal gyros would read it.
+    """
+    seen = observe(rig.segments(TUMBLE), [f"gyro.{axis}" for axis in AXES])
+    geometry = rig.geometry
+    earth = geometry.in_case(geometry.earth_rate, seen.table[:, 0], seen.tilt[:, 0])
+    rows = [replace(row, mean=row.mean - rate) for row, rate in zip(seen.rows, earth, strict=True)]
+    still = _StillEarth(**vars(geometry))
+    return TriadFit(fit_to_rates(Observations(rows), still, np.eye(3), 0.0, 0.0, nonlinear=False))
