@@ -25,6 +25,7 @@ class Recording:
     """The offset just past each read."""
     times: NDArray[np.float64]
     """When each read was made."""
+    seconds: float
 
 
 class Listener:
@@ -43,9 +44,9 @@ class Listener:
 
     def record(self, seconds: float) -> Recording:
         """Everything since the last call, and that much longer."""
-        end = self.clock.now() + seconds
+        start = self.clock.now()
         self._read()
-        while self.clock.now() < end:
+        while self.clock.now() < start + seconds:
             self.pause()
             self.clock.sleep(POLL)
             self._read()
@@ -54,6 +55,7 @@ class Listener:
             b"".join(data for _, data in reads),
             np.cumsum([len(data) for _, data in reads], dtype=np.int64),
             np.array([when for when, _ in reads]),
+            seconds,
         )
 
     def await_bytes(self, count: int) -> None:

@@ -8,7 +8,7 @@ from bench.product import Envelope
 from bench.rig.drive import Drive
 from bench.rig.halt import halt_for
 from bench.rig.lookout import Lookout, WatchedAxis
-from bench.runs.operator import tell_operator
+from bench.rig.operator import tell_operator
 from bench.safety.guard import Guard
 from bench.safety.interrupts import Interrupts
 from bench.safety.latch import Latch

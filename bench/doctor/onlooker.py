@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from bench.runs.operator import ask_operator
+from bench.rig.operator import ask_operator
 from instruments.errors import BenchError
 from instruments.virtual.axis import VirtualAxis
 

@@ -20,6 +20,7 @@ _USUAL_RATES = (
 _WORST_CLOCK = 0.1
 """A rate further than this from the nominal one is another setting, and no error of a clock."""
 _BITS_PER_BYTE = 10
+_PAUSE = 0.3
 _COMPLAINTS = {
     ("vectornav", b"$VNERR,0C"): "error 0C: its baud rate is too low for the output asked of it",
     ("vectornav", b"$VNERR,0B"): "error 0B: its output has overflowed",
@@ -101,6 +102,16 @@ def check_rate(heard: Heard, expected: Expected) -> Iterator[Finding]:
             f"{found}, not {nominal:g}.{why if crowded else ''} Set the unit, or the product.",
             sample_rate=setting,
         )
+
+
+def check_silence(heard: Heard, expected: Expected) -> Iterator[Finding]:
+    """Neither a counter nor the rate shows a unit that has stopped sending."""
+    if not (measured := _true_rate(heard)):
+        return
+    counts, (rate, _), seconds = _counts(heard), measured, heard.recording.seconds
+    silent = seconds - (counts.samples + (counts.lost or 0)) / rate
+    if silent > _PAUSE + 3 / rate + 0.02 * seconds:
+        yield problem(f"It was silent for {silent:.1f} s of {seconds:g}. Check its power supply.")
 
 
 def check_counter(heard: Heard, expected: Expected) -> Iterator[Finding]:

@@ -170,7 +170,7 @@ class UnitExam:
         baud = listener.baud if has_baud_rate(listener.address) else None
         expected = stream.Expected(self._clock_error(), self._policy, baud)
         of_stream = [stream.check_content, stream.check_rate, stream.check_counter]
-        of_stream += [stream.check_frames, stream.check_delivery]
+        of_stream += [stream.check_frames, stream.check_silence, stream.check_delivery]
         at_rest = [readings.check_gravity, readings.check_rest_rate, readings.check_field]
         at_rest += [readings.check_liveliness]
         return [

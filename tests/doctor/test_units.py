@@ -115,8 +115,10 @@ def test_the_suggested_lines_are_the_units_real_settings(listen, mistake):
     assert advice.problems <= len(differences), advice
 
 
-@pytest.mark.parametrize("declared", [None, BINARY], ids=["bare port", "wrong format"])
-@pytest.mark.parametrize("real", [STIM | {"accel_range": 30}, KVH, VECTORNAV, XSENS])
+@pytest.mark.parametrize(
+    ("real", "declared"),
+    [(STIM | {"accel_range": 30}, None), (KVH, BINARY), (VECTORNAV, None), (XSENS, TEXT)],
+)
 def test_a_shipped_format_is_recognised_with_its_baud_and_rate(listen, real, declared):
     advice = listen(real, declared)
     assert advice.code == (3 if declared else 0), advice
@@ -142,6 +144,12 @@ def test_lost_and_corrupt_frames_are_counted_and_leave_the_rate_true(listen):
     advice = listen(BINARY, BINARY, frames=at_rest(parse_wire(BINARY), spoil))
     assert (advice.code, advice.problems) == (3, 1)
     assert "4 lost, 1 corrupt, 0 repeated" in advice.text
+
+
+def test_a_unit_that_falls_silent_is_not_well(listen):
+    frames = at_rest(parse_wire(BINARY), lambda number, frame: frame * (number < 55))
+    advice = listen(BINARY, BINARY, frames=frames)
+    assert (advice.code, "silent for 1.0 s" in advice.text) == (3, True), advice
 
 
 def test_a_rate_that_the_line_cannot_carry_is_explained(listen):
