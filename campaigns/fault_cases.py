@@ -15,7 +15,6 @@ from math import inf
 from pathlib import Path
 
 from bench.cli import main
-from bench.cli import stop as stop  # loaded now, so that its import is not timed
 from bench.safety.guard import WATCHDOG
 from campaigns.served_bench import guard_of
 from instruments.virtual.bench import VirtualBench

@@ -20,6 +20,7 @@ from bench.capture.reader import read_journal
 from bench.rig.emulation import start_virtual_bench
 from bench.runs import RunRequest, exit_code, live_run, run_plan
 from bench.safety.recovery import recover, unsealed_folders
+from bench.station import load_station
 from campaigns.fault_cases import FAULTS, Scene
 from campaigns.served_bench import LAUNCHERS, ServedBench, Witness, wait_until, write_short_product
 
@@ -113,6 +114,7 @@ class _Play:
             with patch.dict(os.environ, PYTHONDONTWRITEBYTECODE=no_bytecode):
                 run = served.launch(launcher)
             self.witness, bench = served.witness, served.bench
+            load_station(served.station_file)  # so that `stop` is timed without its imports
             self._await_moment(served, run)
             if run.poll() is None:
                 self.strike(Scene(self.rng, bench, run, served.station_file))
