@@ -27,6 +27,7 @@ class Checks:
     def __init__(self, limits: Mapping[str, Limit], rule: DecisionRule = "guard-band") -> None:
         self._limits = limits
         self._rule = rule
+        self._doubtful: list[str] = []
         self.step = ""
         self.measurements: dict[str, Measurement] = {}
         self.charts: list[Chart] = []
@@ -75,6 +76,11 @@ class Checks:
         ]
         record.charts, record.tables = list(self.charts), list(self.tables)
         record.findings, record.curves = list(self.findings), dict(self.curves)
+        if self._doubtful:
+            record.findings.append(
+                "Accepted by the simple rule alone, as the interval reaches past the limit: "
+                f"{', '.join(self._doubtful)}."
+            )
         record.corrections = dict(self.corrections)
         record.decision_rule = self._rule
 
@@ -99,4 +105,6 @@ class Checks:
             # A bound has no value that simple acceptance could trust.
             rule = "guard-band" if shown.is_bound else self._rule
             entry.verdict = decide(limit, shown.value, shown.span, rule)
+            if entry.verdict == Verdict.PASS and limit.judge(*shown.span) != Verdict.PASS:
+                self._doubtful.append(name)
         return entry

@@ -11,7 +11,8 @@ from pydantic import Field, field_validator
 from bench.catalogue import CUSTOM_PREFIX, find_quantity, nearest_name
 from bench.families import family_modules
 from bench.limits import Limit, expand_braces
-from bench.record import DecisionRule
+from bench.quantity_kinds import Gain, Size
+from bench.record import DecisionRule, Verdict
 from bench.tomlfile import Document, Tables, merge, unknown_key
 from bench.workspace import is_shipped, locate
 from instruments.schema import Positive, Section
@@ -203,9 +204,18 @@ def _limit(document: Document, pattern: str, name: str, entry: Any) -> Limit:
             hint = 'write the whole name in quotes, as in "accel.scale.x"'
         raise document.error(key, f"no plan measures {name!r}; {hint}")
     limit = document.validate(Limit, entry, *key)
+    if quantity and quantity.unit != "1" and "unit" not in limit.model_fields_set:
+        # Read as a plain ratio, a figure meant in ppm would pass anything.
+        choices = ", ".join(units_like(quantity.unit))
+        raise document.error(key, f"`unit` is missing; {name} needs one of these units: {choices}")
     if quantity and si_unit(limit.unit) != si_unit(quantity.unit):
         choices = ", ".join(units_like(quantity.unit))
         raise document.error([*key, "unit"], f"{name} needs one of these units: {choices}")
+    if isinstance(quantity, Gain) and limit.judge(0.0, 0.0) == Verdict.PASS:
+        cure = "a scale factor is 1 when nominal, so write { lower = 0.997, upper = 1.003 }"
+        raise document.error(key, f"this would accept a dead sensor; {cure}")
+    if isinstance(quantity, Size) and limit.lower == 0 and limit.upper is not None:
+        return limit.model_copy(update={"lower": None})
     return limit
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from math import cos, radians, sin
+from math import cos, hypot, radians, sin
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -22,6 +22,10 @@ from instruments.virtual.spec import VirtualSpec
 
 VIRTUAL = "virtual"
 """The default station's name, and the address of an instrument that the run itself emulates."""
+
+_UNKNOWN_ALTITUDE = 6e-4
+"""The share of gravity that is lost in 2 km of height."""
+_LARGEST_ANOMALY = 5e-4
 
 Fraction = Annotated[float, Field(ge=0, le=0.1)]
 
@@ -62,7 +66,7 @@ class AxisConfig(Calibrated):
 
 
 class MagneticField(Section):
-    strength: Positive
+    strength: Annotated[float, Field(ge=1, le=2000)]
     """In microtesla."""
     accuracy: Fraction
     inclination: Annotated[float, Field(ge=-90, le=90)]
@@ -85,6 +89,13 @@ class Site(Section):
     @property
     def local_gravity(self) -> float:
         return self.gravity or normal_gravity(radians(self.latitude), self.altitude)
+
+    @property
+    def gravity_doubt(self) -> float:
+        """Normal gravity at sea level is a guess for a site whose altitude is not given."""
+        if self.gravity or "altitude" in self.model_fields_set:
+            return self.gravity_accuracy
+        return hypot(self.gravity_accuracy, _UNKNOWN_ALTITUDE)
 
 
 class Slot(Section):
@@ -137,7 +148,7 @@ class Station:
             latitude=radians(site.latitude),
             heading=radians(site.heading),
             heading_accuracy=radians(site.heading_accuracy),
-            gravity=Reference(up, site.gravity_accuracy, radians(site.level_accuracy)),
+            gravity=Reference(up, site.gravity_doubt, radians(site.level_accuracy)),
             magnetic_field=_field_in_base(site.field, site.heading) if site.field else None,
             squareness=radians(site.squareness),
             table=self.config.table.accuracy,
@@ -174,12 +185,30 @@ def load_station(name: str | Path | None = None) -> Station:
     document = Document.load(find(str(VIRTUAL if name is None else name), None), find)
     station = build_station(document)
     _check_addresses(document, station)
+    _check_gravity(document, station.config)
     return station
 
 
 def build_station(document: Document) -> Station:
     tables = document.merged()
     return Station(document.path, document.validate(StationConfig, tables), tables)
+
+
+def _check_gravity(document: Document, config: StationConfig) -> None:
+    """A textbook 9.81, or a value copied from another site, would shift every scale factor."""
+    site = config.site
+    if site.gravity is None or config.virtual:
+        return
+    heights = [site.altitude] if "altitude" in site.model_fields_set else [0.0, 2000.0]
+    normal = [normal_gravity(radians(site.latitude), height) for height in heights]
+    if min(abs(site.gravity / each - 1) for each in normal) > (
+        _LARGEST_ANOMALY + site.gravity_accuracy
+    ):
+        raise document.error(
+            ["site", "gravity"],
+            f"{site.gravity:g} cannot be right where `latitude` and `altitude` give "
+            f"{normal[0]:.4f}; leave it out unless it has been surveyed",
+        )
 
 
 def _check_addresses(document: Document, station: Station) -> None:

@@ -53,7 +53,7 @@ def describe(entry: Measurement) -> str:
         )
     nearest = min(ends, key=lambda end: abs(end - value))
     shown = rounded(entry)
-    stated = f"{entry.name} = {shown.value} {shown.uncertainty}{unit}"
+    stated = f"{entry.name} = {shown.value} {shown.uncertainty}".rstrip() + unit
     if entry.verdict != Verdict.FAIL:
         return f"{stated} straddles its limit of {nearest:g}{unit}"
     side = "above" if value > nearest else "below"

@@ -38,7 +38,9 @@ def locate(name: str, folder: str, near: Path | None = None, suffix: str = ".tom
     """
     file_name = name if name.endswith(suffix) else name + suffix
     start = near.parent if near else Path()
-    homes = [root / folder for root in _roots(near)]
+    # A file that is not where its path says must not be replaced by a shipped one of that name.
+    is_path = name.startswith(("./", "../", ".\\", "..\\"))
+    homes = [] if is_path else [root / folder for root in _roots(near)]
     candidates = [start / name, *([start / file_name] if near else [])]
     for path in (*candidates, *(home / file_name for home in homes)):
         try:

@@ -8,6 +8,12 @@ def test_resonators_are_orthogonal(hrg_triad, check, hrg_report):
     hrg_report.triad(hrg_triad)
 
 
+def test_resonators_point_the_right_way(hrg_triad, check):
+    """The three resonators sit square on the fixture, so none is swapped or reversed."""
+    for axis, angle in hrg_triad.misalignment.items():
+        check(f"hrg.misalignment.{axis}", angle)
+
+
 def test_other_resonators(hrg_triad, hrg_wound, check, hrg_report):
     """The two resonators that the table cannot spin have sound pick-offs and the right K."""
     for axis, scale in hrg_triad.scale.items():

@@ -50,7 +50,9 @@ class ChannelModel:
 
     def terms(self, vector: Array, history: Array, force: Array | None) -> Array:
         """(channels, rows, coefficients): what each coefficient multiplies."""
-        axes = self.matrix / np.maximum(triad.scale_factors(self.matrix), 1e-12)[:, None]
+        # A frozen channel has no axis, and any will do; with none, its scale would go unobserved.
+        frozen = triad.scale_factors(self.matrix)[:, None] < 1e-12
+        axes = triad.sensitive_axes(np.where(frozen, 1.0, self.matrix))
         inputs = np.einsum("cj,rpj->crp", axes / self.ranges[:, None], history)
         bends = triad.shape_terms(inputs).mean(axis=2) * self.ranges[:, None, None]
         shared = [vector, np.ones((len(vector), 1)), *([] if force is None else [force])]

@@ -78,6 +78,9 @@ def _fit(
     stimulus = stimulus_for(lean)
     rows, channels = seen.mean.shape
     nominal, spread = _priors(axes, ranges, stimulus.force is not None, nonlinear)
+    model = ChannelModel(_first_guess(seen, stimulus, nominal, ranges.max()), ranges)
+    # An output in the wrong unit, or in raw counts, must not feel the priors either.
+    spread *= np.maximum(np.abs(seen.mean).max(axis=0) / (2 * ranges), 1.0)[:, None]
     spreads = np.concatenate([spread.ravel(), np.ones(leans)])
     used = np.tile(~seen.held_out, channels)
     if not used.any():
@@ -85,7 +88,7 @@ def _fit(
     density = np.maximum(seen.noise_density, _NOISE_FLOOR * ranges)
     noise = np.diag(np.outer(density**2, 1 / seen.duration).ravel())
     walk = random_walk_covariance(seen.start, seen.duration)
-    model = ChannelModel(_first_guess(seen, stimulus, nominal, spread), ranges)
+    rounding = {"resolution": _block_diagonal(seen.rounding)} if seen.rounding.any() else {}
     intensity = np.zeros(channels)
 
     for attempt in range(_PASSES):
@@ -93,7 +96,7 @@ def _fit(
         terms = model.terms(stimulus.vector, stimulus.history, stimulus.force)
         design = np.hstack([_block_diagonal(terms), _through(model, stimulus.lean)]) * spreads
         station = {name: _outer(_through(model, each)) for name, each in stimulus.errors.items()}
-        known = noise + np.sum(list(station.values()), axis=0)
+        known = noise + np.sum([*station.values(), *rounding.values()], axis=0)
         # Relative to the nominal unit on a level base, where the priors are centred.
         target = seen.mean.T.ravel() - np.einsum("crk,ck->cr", terms, nominal).ravel()
         target += _through(model, stimulus.lean) @ lean
@@ -112,7 +115,7 @@ def _fit(
 
     own_gain = (gain * spreads[:, None])[: nominal.size]
     unknown = (leftover * spreads[:, None])[: nominal.size]
-    sources = {"noise": noise, "drift": drift, **station}
+    sources = {"noise": noise, "drift": drift, **rounding, **station}
     covariances = {name: own_gain @ each @ own_gain.T for name, each in sources.items()}
     covariances["reference direction"] = _outer(unknown[:, nominal.size :])
     covariances[UNOBSERVED] = _outer(unknown[:, : nominal.size])
@@ -154,13 +157,13 @@ def _priors(axes: Array, ranges: Array, gyro: bool, nonlinear: bool) -> tuple[Ar
     return nominal, spread
 
 
-def _first_guess(seen: Observations, stimulus: Stimulus, nominal: Array, spread: Array) -> Array:
+def _first_guess(seen: Observations, stimulus: Stimulus, nominal: Array, size: float) -> Array:
     """The linear part alone, in case the unit is mounted quite otherwise than declared."""
-    design = np.column_stack([stimulus.vector / spread[:, 3].max(), np.ones(len(seen))])
+    design = np.column_stack([stimulus.vector / size, np.ones(len(seen))])
     misses = seen.mean - stimulus.vector @ nominal[:, :3].T
     change = np.linalg.lstsq(design[~seen.held_out], misses[~seen.held_out], rcond=1e-2)[0]
     guess = nominal.copy()
-    guess[:, :3] += change[:3].T / spread[:, 3].max()
+    guess[:, :3] += change[:3].T / size
     return guess
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.estimators.estimate import Array
+from bench.estimators.rounding_error import rounding_covariance
 
 PROFILE_POINTS = 64
 _BATCHES = 8
@@ -31,6 +32,10 @@ class Observation:
     """How far the read-back wandered while it should have been still."""
     held_out: bool = False
     """Kept out of the fit, to test it."""
+    scatter: Array | float = 0.0
+    """Each channel's deviation from sample to sample."""
+    step: Array | float = 0.0
+    """Each channel's resolution, if it is known."""
 
     @property
     def at_rest(self) -> bool:
@@ -77,6 +82,14 @@ class Observations:
             raise ValueError("the noise cannot be measured without a dwell at rest")
         squares = [row.batches.var(axis=0) * row.duration for row in rests]
         return np.asarray(np.sqrt(np.sum(squares, 0) / sum(len(r.batches) - 1 for r in rests)))
+
+    @cached_property
+    def rounding(self) -> Array:
+        """(channels, rows, rows): the covariance of the rounding that is left in the means."""
+        ones = np.ones(self.mean.shape[1])
+        scatters = np.array([row.scatter * ones for row in self.rows])
+        steps = np.max([row.step * ones for row in self.rows], axis=0)
+        return np.array(list(map(rounding_covariance, self.mean.T, scatters.T, steps)))
 
     @cached_property
     def profile(self) -> Array:

@@ -1,5 +1,6 @@
 """The quantities of a triad, from the fit of its three channels."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,8 @@ _UPPER = np.triu_indices(3)
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 _DEAD = 0.01
 """An axis with less than this of its nominal scale has no direction worth the name."""
+_FLAT = 0.1
+"""Axes that span less than this volume lie too near a plane to have a hand."""
 
 
 class TriadFit:
@@ -24,7 +27,22 @@ class TriadFit:
 
     @property
     def scale(self) -> dict[str, Estimate]:
-        return _by(AXES, self.channels.scales)
+        """Negative for the axis that makes the triad left-handed, which no mounting can."""
+        return {
+            axis: replace(scale, value=-scale.value) if scale.value and backwards else scale
+            for axis, scale, backwards in zip(
+                AXES, self.channels.scales, self.reversed, strict=True
+            )
+        }
+
+    @cached_property
+    def reversed(self) -> list[bool]:
+        """For each axis, whether it must be negated to make the triad right-handed."""
+        axes = triad.sensitive_axes(_live(self.channels.model))
+        if not np.isfinite(axes).all() or np.linalg.det(axes) > -_FLAT:
+            return [False] * 3
+        along = np.diag(axes)
+        return [bool(along.max() < -0.5 or index == along.argmin()) for index in range(3)]
 
     @property
     def bias(self) -> dict[str, Estimate]:

@@ -23,6 +23,7 @@ _OUTCOMES: dict[Verdict, Any] = {
     Verdict.ERROR: "error",
     Verdict.INCONCLUSIVE: "inconclusive",
 }
+_OWN_MODULES = ("bench.estimators.", "bench.families.", "bench.models.", "bench.rig.")
 
 
 class _OutOfLimits(AssertionError):
@@ -108,7 +109,7 @@ class PlanSteps:
             return report
         if report.skipped:
             step.outcome, step.message = "skipped", str(error or "")
-        elif call.when == "call" and isinstance(error, AssertionError | pytest.fail.Exception):
+        elif call.when == "call" and _is_plans_verdict(call.excinfo):
             step.outcome, step.message = "failed", str(error) or "an assertion failed"
         elif error is not None:
             step.outcome, step.message = "error", explain(error)
@@ -134,6 +135,14 @@ class PlanSteps:
         unit.gaps = [f"these steps of the plan did not run: {', '.join(missed)}"] if missed else []
         self._wrap_up()
         unit.conclude()
+
+
+def _is_plans_verdict(raised: pytest.ExceptionInfo[BaseException] | None) -> bool:
+    """A failed `assert` is held against the unit, unless it is one of gyrobench's own."""
+    if raised is None or not isinstance(raised.value, AssertionError | pytest.fail.Exception):
+        return False
+    module = raised.traceback[-1].frame.f_globals.get("__name__", "")
+    return not module.startswith(_OWN_MODULES)
 
 
 def _uncollected(

@@ -39,7 +39,7 @@ BASES = {"product": "imu", "station": "virtual", "unit": "imu/good"}
         ("product", "[envelope]\nmax_rate = 100", "the product's max_rate is 100"),
         (
             "product",
-            "[wire]\nformat = 'kvh1750'\nsample_rate = 100\n[limits]\n'mag.scale.x' = {upper = 1}",
+            "[wire]\nformat = 'kvh1750'\nsample_rate = 100\n[limits]\n'mag.scale.x' = {lower = 1}",
             "mag.x",
         ),
         ("station", "[table]\nadress = 'x'", "table.adress: unknown key; did you mean 'address'?"),

@@ -41,8 +41,11 @@ def product(tmp_path):
             "`hold`",
         ),
         ("[limits]\n'fault.latency.total' = {upper=5, unit='ms'}", "two sample periods"),
-        ("[limits]\n'fault.detection' = {lower = 1}", "limit the count"),
-        ("[limits]\n'healthy.false_alarm_probability' = {upper = 0}", "limit healthy.false_alarms"),
+        ("[limits]\n'fault.detection' = {lower = 1, unit = '1'}", "limit the count"),
+        (
+            "[limits]\n'healthy.false_alarm_probability' = {upper = 0, unit = '%'}",
+            "limit healthy.false_alarms",
+        ),
         ("[limits]\n'fault.output_error' = {upper = 0.9}", "must be above 1"),
         ("[limits]\n'fault.{detection,missed}' = false", "sees no fault could pass"),
         ("[limits]\n'gyro.axis_error.5' = {upper = 1, unit = 'deg'}", "has 4 sensors"),

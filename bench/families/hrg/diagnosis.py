@@ -50,9 +50,10 @@ def scale_causes(spun: Spun, rests: RestResults, failed: Failures) -> list[str]:
     scale, k = spins.scale.value or 0.0, spins.ripple.k.value
     if spun.comparison:
         k = spun.comparison.k["true"].value or k
-    if failed("scale"):
+    uneven = failed("scale_spread") and abs(scale) > 0.5
+    if failed("scale") and not (uneven and 0.5 < scale < 2):
         causes.append(wrong_scale(scale, k))
-    if failed("scale_spread") and abs(scale) > 0.5:
+    if uneven:
         causes.append(
             "The scale factor differs between rates or directions, so no stored K fits them all. "
             "Look for saturation, or increments that the firmware drops."
@@ -72,7 +73,8 @@ def wrong_scale(scale: float, k: float | None, where: str = "") -> str:
     if not 0.5 < scale < 2:
         return (
             f"The output{where} is {scale:.3g} times the table's rate, which no wrong K explains. "
-            "Check that the resonator is driven, which way up it is mounted, and the field's scale."
+            "Check that the resonator is driven, which way up it is mounted, the field's scale, "
+            "and which way the table counts."
         )
     error = f"the output is {percent(abs(scale - 1))} too {'high' if scale > 1 else 'low'}"
     if k is None:

@@ -1,33 +1,34 @@
 """What the HRG plans measure. A name without an axis is of the resonator that the table spins."""
 
 from bench.families import Quantity
+from bench.quantity_kinds import Gain, Size
 
 _ANY = "{,.x,.y,.z}"
 
 QUANTITIES = (
-    Quantity(f"hrg.scale{_ANY}", "1", "Scale factor"),
-    Quantity("hrg.scale_spread", "ppm", "Largest departure of one rate from the scale factor"),
+    Gain(f"hrg.scale{_ANY}", "1", "Scale factor"),
+    Size("hrg.scale_spread", "ppm", "Largest departure of one rate from the scale factor"),
     Quantity("hrg.bias", "deg/h", "Bias, averaged over wave angles"),
-    Quantity("hrg.wave_drift", "deg/h", "Drift that depends on the wave's angle"),
+    Size("hrg.wave_drift", "deg/h", "Drift that depends on the wave's angle"),
     Quantity("hrg.k", "1", "K, from the ripple's frequency"),
     Quantity("hrg.ripple.order", "1", "Order of the larger harmonic"),
-    Quantity("hrg.ripple.{h1,h2}", "%", "Rate ripple at 2KΩ and 4KΩ"),
-    Quantity("hrg.ripple.{h1,h2}.angle", "deg", "The same as angle ripple"),
-    Quantity("hrg.ripple.residual", "%", "What both harmonics leave, RMS"),
-    Quantity("hrg.ripple.{amplitude,frequency}_spread", "%", "Ripple not proportional to rate"),
-    Quantity("hrg.table_ripple", "%", "The table's own ripple, as the unit sees it"),
-    Quantity(f"hrg.glitch{_ANY}", "deg", "Largest jump of the output angle"),
-    Quantity(f"hrg.angle_noise{_ANY}", "arcsec", "Angle noise at the worst wave angle"),
+    Size("hrg.ripple.{h1,h2}", "%", "Rate ripple at 2KΩ and 4KΩ"),
+    Size("hrg.ripple.{h1,h2}.angle", "deg", "The same as angle ripple"),
+    Size("hrg.ripple.residual", "%", "What both harmonics leave, RMS"),
+    Size("hrg.ripple.{amplitude,frequency}_spread", "%", "Ripple not proportional to rate"),
+    Size("hrg.table_ripple", "%", "The table's own ripple, as the unit sees it"),
+    Size(f"hrg.glitch{_ANY}", "deg", "Largest jump of the output angle"),
+    Size(f"hrg.angle_noise{_ANY}", "arcsec", "Angle noise at the worst wave angle"),
     Quantity(f"hrg.gain_mismatch{_ANY}", "%", "Pick-off gain mismatch"),
     Quantity(f"hrg.quadrature{_ANY}", "deg", "Pick-off quadrature error"),
     Quantity("hrg.{amplitude,offset.sin,offset.cos}", "counts", "Pick-off amplitude and offsets"),
     Quantity(f"hrg.relative_offset.{{sin,cos}}{_ANY}", "%", "Offsets over the amplitude"),
     Quantity("hrg.pickoff_k.{true,stored}", "1", "K from the pick-offs, and in the firmware"),
-    Quantity(f"hrg.ripple.predicted.{{h1,h2}}{_ANY}", "%", "Ripple that the pick-offs predict"),
+    Size(f"hrg.ripple.predicted.{{h1,h2}}{_ANY}", "%", "Ripple that the pick-offs predict"),
     Quantity("hrg.ripple.unexplained.{h1,h2}", "%", "Measured less predicted ripple"),
-    Quantity("hrg.ripple.corrected.{h1,h2}", "%", "Ripple left after the correction"),
-    Quantity("hrg.pickoff_noise.{sin,cos}", "ppm", "Pick-off noise over the amplitude"),
+    Size("hrg.ripple.corrected.{h1,h2}", "%", "Ripple left after the correction"),
+    Size("hrg.pickoff_noise.{sin,cos}", "ppm", "Pick-off noise over the amplitude"),
     Quantity("hrg.pickoff_noise.correlation", "1", "Correlation of the two channels' noise"),
-    Quantity("hrg.angle_noise.{propagated,cramer_rao}", "arcsec", "What the pick-offs account for"),
+    Size("hrg.angle_noise.{propagated,cramer_rao}", "arcsec", "What the pick-offs account for"),
     Quantity("hrg.angle_noise.excess", "%", "Angle noise beyond that of the pick-offs"),
 )

@@ -11,6 +11,7 @@ from bench.families.hrg.pickoff_results import PickoffResults
 from bench.families.hrg.rest_results import RestResults
 from bench.families.hrg.results import Spun, Wound
 from bench.families.hrg.triad_results import TriadResults
+from bench.families.triad.report import explain_directions
 
 
 class HrgReport:
@@ -58,6 +59,7 @@ class HrgReport:
                 self._check.chart(charts.pickoff_chart(pickoffs.signals, pickoffs.fit, np.zeros(2)))
 
     def triad(self, triad: TriadResults) -> None:
+        explain_directions(self._check, "hrg", triad.fit)
         self._say(diagnosis.axis_causes(triad, self._failed))
         spun = triad.settings.axis
         if untested := [axis for axis in "xyz" if axis != spun and axis not in triad.wound]:
@@ -70,7 +72,7 @@ class HrgReport:
         for axis, resonator in wound.items():
             pickoffs = resonator.pickoffs
             failed, scale = Failures(self._check, axis), triad.scale[axis].value
-            k = scale * pickoffs.stored_k if scale and pickoffs.stored_k else None
+            k = abs(scale) * pickoffs.stored_k if scale and pickoffs.stored_k else None
             if failed("scale"):
                 self._check.finding(diagnosis.wrong_scale(scale or 0.0, k, failed.where))
             self._say(diagnosis.pickoff_causes(pickoffs, failed))

@@ -7,12 +7,14 @@ import numpy as np
 
 from bench.estimators.estimate import Estimate
 from bench.estimators.wave_rests import PickoffNoise, Rest, TooFewAnglesError, angle_noise, drift
+from bench.families.hrg.procedure import REST
 from bench.families.hrg.readings import CHANNELS
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.settings import HrgSettings
 from bench.models.rig import EARTH_RATE
 
 _NO_PICKOFFS = Estimate.unobservable("the output does not follow a working pair of pick-offs")
+_FROZEN = Estimate.unobservable("the output is constant at rest: a dead band, or too coarse a step")
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class RestResults:
 
     @cached_property
     def angle_noise(self) -> Estimate:
+        if self._is_frozen:
+            return _FROZEN
         try:
             return angle_noise(self.rests)
         except TooFewAnglesError as error:
@@ -86,7 +90,16 @@ class RestResults:
         }
 
     @cached_property
+    def _is_frozen(self) -> bool:
+        """An output that never moves at rest hides its noise and its bias."""
+        recorded = self.recorded
+        outputs = np.concatenate([recorded.output(s) for s in recorded.segments if s.label == REST])
+        return bool(np.nanmin(outputs) == np.nanmax(outputs))
+
+    @cached_property
     def _drift(self) -> tuple[Estimate, Estimate]:
+        if self._is_frozen:
+            return _FROZEN, _FROZEN
         try:
             return drift(self.rests)
         except TooFewAnglesError as error:

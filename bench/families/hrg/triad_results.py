@@ -23,14 +23,18 @@ class TriadResults:
 
     @property
     def nonorthogonality(self) -> dict[str, Estimate]:
+        return self._angles(self.fit.nonorthogonality)
+
+    @property
+    def misalignment(self) -> dict[str, Estimate]:
+        return self._angles(self.fit.misalignment)
+
+    def _angles(self, fitted: Mapping[str, Estimate]) -> dict[str, Estimate]:
         """A resonator sees a turn about another axis through its mounting error, with ripple."""
         ripples = [self.spun_ripple, *(each.readings.predicted for each in self.wound.values())]
         worst = max(sum(map(_top, sizes.values())) for sizes in ripples)
         lean = sqrt(2) * radians(self.settings.mounting_accuracy)
-        return {
-            pair: _with_ripple(angle, worst * lean)
-            for pair, angle in self.fit.nonorthogonality.items()
-        }
+        return {name: _with_ripple(angle, worst * lean) for name, angle in fitted.items()}
 
     @property
     def scale(self) -> dict[str, Estimate]:

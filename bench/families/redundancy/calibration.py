@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from math import degrees
 
+import numpy as np
 from pydantic import JsonValue
 
 from bench.capture.segment import Segment
@@ -49,11 +50,34 @@ def correction(fit: SkewedFit) -> dict[str, JsonValue]:
     }
 
 
+def broken_sensors(fit: SkewedFit) -> list[int]:
+    """Those, from 0, with less than half their sensitivity along their own axis."""
+    lengths = np.linalg.norm(fit.channels.model.matrix, axis=1)
+    along = lengths * (fit.axes * fit.design).sum(axis=1)
+    return [int(sensor) for sensor in np.flatnonzero(along < 0.5)]
+
+
+def broken_sets(rig: Rig, check: Checks) -> list[str]:
+    """The sets that have already failed, and have a dead or reversed sensor."""
+    failed = [name for name, entry in check.measurements.items() if entry.verdict == Verdict.FAIL]
+    return [
+        name
+        for name in rig.product.section(RedundancySettings).sets
+        if any(key.startswith((f"{name}.axis_error.", f"{name}.scale_error.")) for key in failed)
+        and broken_sensors(fit_set(rig, name))
+    ]
+
+
 def explain_axes(check: Checks, fits: Mapping[str, SkewedFit]) -> None:
     """Where axes failed, name the one sensor that accounts for it."""
     failed = [name for name, entry in check.measurements.items() if entry.verdict == Verdict.FAIL]
     for name, fit in fits.items():
-        if any(key.startswith(f"{name}.axis_error.") for key in failed) and (
+        if broken := broken_sensors(fit):
+            check.finding(
+                f"Dead, reversed or swapped: {', '.join(f'{name}.{k + 1}' for k in broken)}. "
+                "The set is aligned on all its sensors, so that spoils the others' axis errors."
+            )
+        elif any(key.startswith(f"{name}.axis_error.") for key in failed) and (
             odd := fit.odd_one_out()
         ):
             check.finding(

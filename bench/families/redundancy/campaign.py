@@ -4,7 +4,7 @@ Each stage is judged only on the faults that passed the one before: isolation on
 exclusion on those isolated. So a defect fails the measurement that names it, and no other.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from bench.capture.segment import Segment
@@ -34,12 +34,14 @@ class Stage:
 
 
 class Campaign:
-    def __init__(self, product: Product, segments: Sequence[Segment]) -> None:
+    def __init__(
+        self, product: Product, segments: Sequence[Segment], broken: Collection[str] = ()
+    ) -> None:
         self.settings = settings = product.section(RedundancySettings)
         self.sample_rate, self.subject = product.wire.sample_rate, settings.subject
         self.outcomes: list[Outcome] = []
         for name in settings.sets:
-            each = SetTrials(settings, name, segments)
+            each = SetTrials(settings, name, segments, name in broken)
             self.outcomes += (
                 each.recorded(trials(settings, product)) if settings.recorded else each.injected()
             )

@@ -83,9 +83,9 @@ def fault_segments(rig: Rig, redundancy: RedundancySettings) -> list[Segment]:
 
 
 @pytest.fixture(scope="session")
-def campaign(product: Product, fault_segments: list[Segment], check: Checks) -> Campaign:
+def campaign(rig: Rig, fault_segments: list[Segment], check: Checks) -> Campaign:
     """What became of each fault. A fault that did not go in as ordered is the bench's error."""
-    results = Campaign(product, fault_segments)
+    results = Campaign(rig.product, fault_segments, calibration.broken_sets(rig, check))
     for finding in results.findings():
         check.finding(finding)
     for table in exhibits.isolation_matrices(results):

@@ -1,18 +1,19 @@
 from bench.families import Quantity
+from bench.quantity_kinds import Size
 
 _BY = "{fault,geometry}"
 
 QUANTITIES = [
-    Quantity("{gyro,accel}.axis_error.#", "deg", "Angle from the design axis"),
+    Size("{gyro,accel}.axis_error.#", "deg", "Angle from the design axis"),
     Quantity("{gyro,accel}.mounting.{x,y,z}", "deg", "Rotation of the whole set in the fixture"),
     Quantity("gyro.from_accel.{x,y,z}", "deg", "Rotation of the gyros from the accelerometers"),
     Quantity("{gyro,accel}.scale_error.#", "ppm", "Scale factor error of one sensor"),
     Quantity("gyro.bias.#", "deg/h", "Bias of one gyro"),
     Quantity("accel.bias.#", "mg", "Bias of one accelerometer"),
-    Quantity("gyro.parity.residual", "deg/s", "Largest disagreement of the healthy gyros"),
-    Quantity("accel.parity.residual", "mg", "Largest disagreement of the healthy accelerometers"),
-    Quantity("gyro.parity.noise", "deg/s", "Noise of one gyro sample, from parity"),
-    Quantity("accel.parity.noise", "mg", "Noise of one accelerometer sample, from parity"),
+    Size("gyro.parity.residual", "deg/s", "Largest disagreement of the healthy gyros"),
+    Size("accel.parity.residual", "mg", "Largest disagreement of the healthy accelerometers"),
+    Size("gyro.parity.noise", "deg/s", "Noise of one gyro sample, from parity"),
+    Size("accel.parity.noise", "mg", "Noise of one accelerometer sample, from parity"),
     Quantity("healthy.false_alarms", "1", "Alarms raised with no fault present"),
     Quantity("healthy.false_alarm_probability", "%", "Chance of a false alarm in one window"),
     Quantity(f"{_BY}.detection", "%", "Probability that a fault is detected"),
@@ -20,8 +21,8 @@ QUANTITIES = [
     Quantity(f"{_BY}.isolation", "%", "Probability that the right sensor is named"),
     Quantity(f"{_BY}.not_isolated", "1", "Faults not pinned on the right sensor"),
     Quantity(f"{_BY}.guessed", "1", "Wrong guesses where only candidates could be known"),
-    Quantity(f"{_BY}.latency.{{total,partial,gradual}}", "ms", "Longest time to report a fault"),
+    Size(f"{_BY}.latency.{{total,partial,gradual}}", "ms", "Longest time to report a fault"),
     Quantity("fault.exclusion", "%", "Probability that the named sensor is excluded"),
     Quantity("fault.not_excluded", "1", "Named sensors that stayed in the output"),
-    Quantity("fault.output_error", "1", "Worst output error, over what the other sensors allow"),
+    Size("fault.output_error", "1", "Worst output error, over what the other sensors allow"),
 ]

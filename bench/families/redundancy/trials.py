@@ -55,8 +55,10 @@ class SetTrials:
     """One set's trials, against the readings that it gave while known to be healthy."""
 
     def __init__(
-        self, settings: RedundancySettings, name: str, segments: Sequence[Segment]
+        self, settings: RedundancySettings, name: str, segments: Sequence[Segment], broken: bool
     ) -> None:
+        """A `broken` set has a sensor that was dead or reversed before any fault went in."""
+        self._broken = broken
         self._settings, self._name, self._sensors = settings, name, settings.sets[name]
         self._segments, self._owed = segments, must_isolate(settings, name)
         self._design = self._sensors.design
@@ -116,6 +118,9 @@ class SetTrials:
         try:
             confirmed = injection.confirm(trace, order, least, self._settings.history)
         except injection.NotInjected as error:
+            # With a switch, a stuck relay may be what broke the sensor.
+            if self._broken and self._settings.injection.via != "switch":
+                return outcome
             raise BenchError(
                 f"the fault {outcome} did not go in as ordered: {error}. "
                 "Check [redundancy.injection], the unit's test mode and the switch's wiring"

@@ -1,6 +1,7 @@
 """From recorded segments to fits, for triads and for any other set of single-axis channels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from bench.estimators.channel_fit import ChannelFit
 from bench.estimators.estimate import Array
 from bench.estimators.known_motion import fit_to_field, fit_to_rates
 from bench.estimators.observations import Observation, Observations, batch_means
+from bench.estimators.rounding_error import output_step
 from bench.estimators.triad_fit import TriadFit
 from bench.families.triad.procedure import RATES, TUMBLE
 from bench.families.triad.settings import RateSettings, TumbleSettings
+from bench.models.rig import Reference
 from bench.models.triad import AXES
 from bench.rig.rig import Rig
 from instruments.errors import BenchError
@@ -21,7 +24,21 @@ def fit_triad(rig: Rig, sensor: str) -> TriadFit:
     """Fit "accel", "mag" or a triad of gyros to the tumble and sweeps recorded so far."""
     columns = [f"{sensor}.{axis}" for axis in AXES]
     fit = {"accel": fit_accelerometers, "mag": fit_magnetometers}.get(sensor, fit_gyros)
-    return TriadFit(fit(rig, columns, np.eye(3)))
+    found = TriadFit(fit(rig, columns, np.eye(3)))
+    if sensor == "mag" and any(found.reversed) and (field := rig.geometry.magnetic_field):
+        _require_declared_direction(rig, found.channels, field)
+    return found
+
+
+def _require_declared_direction(rig: Rig, fit: ChannelFit, field: Reference) -> None:
+    """A field that points the other way looks just like three reversed magnetometers."""
+    declared = rig.geometry.in_case(field.vector, fit.seen.table[0, 0], fit.seen.tilt[0, 0])
+    cosine = fit.applied[0] @ declared / (declared @ declared)
+    if np.arccos(np.clip(cosine, -1, 1)) > 2 * field.direction_accuracy:
+        raise BenchError(
+            "the magnetic field does not point where the station says, so the magnetometers' signs "
+            "cannot be judged; check site.heading, and site.field.inclination (positive downward)"
+        )
 
 
 def fit_accelerometers(rig: Rig, columns: Sequence[str], axes: Array) -> ChannelFit:
@@ -55,7 +72,13 @@ def fit_gyros(rig: Rig, columns: Sequence[str], axes: Array) -> ChannelFit:
 def observe(segments: Sequence[Segment], columns: Sequence[str]) -> Observations:
     if not segments:
         raise BenchError("none of the product's poses is within the station's travel")
-    return Observations([_observation(segment, columns) for segment in segments])
+    rows = [_observation(segment, columns) for segment in segments]
+    values = np.vstack([each.samples.stack(columns)[~each.samples.filled] for each in segments])
+    rests = [row.mean for row in rows if row.at_rest]
+    swept = rests and any("axis" in segment.meta for segment in segments)
+    nears = np.median(rests, axis=0) if swept else [None] * len(columns)
+    step = np.array(list(map(output_step, values.T, nears)))
+    return Observations([replace(row, step=step) for row in rows])
 
 
 def _observation(segment: Segment, columns: Sequence[str]) -> Observation:
@@ -82,6 +105,7 @@ def _observation(segment: Segment, columns: Sequence[str]) -> Observation:
         spinning=bool(segment.table_rate),
         wobble=wobble,
         held_out=segment.meta.get("held_out", False),
+        scatter=values.std(axis=0),
     )
 
 

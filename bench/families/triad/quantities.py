@@ -1,19 +1,20 @@
 from bench.families import Quantity
+from bench.quantity_kinds import Gain, Size
 
 _ALL = "{accel,mag,gyro,hrg}"
 _AXES = "{x,y,z}"
 
 QUANTITIES = [
-    Quantity(f"{{accel,mag,gyro}}.scale.{_AXES}", "1", "Scale factor"),
+    Gain(f"{{accel,mag,gyro}}.scale.{_AXES}", "1", "Scale factor"),
     Quantity(f"accel.bias.{_AXES}", "mg", "Bias"),
     Quantity(f"mag.bias.{_AXES}", "uT", "Bias"),
     Quantity(f"gyro.bias.{_AXES}", "deg/h", "Bias"),
     Quantity(f"{{accel,mag,gyro}}.asymmetry.{_AXES}", "ppm", "Scale-factor asymmetry"),
-    Quantity(f"{{accel,mag,gyro}}.nonlinearity.{_AXES}", "ppm", "Non-linearity"),
+    Size(f"{{accel,mag,gyro}}.nonlinearity.{_AXES}", "ppm", "Non-linearity"),
     Quantity(f"{_ALL}.nonorthogonality.{{xy,xz,yz}}", "deg", "Non-orthogonality"),
     Quantity(f"{_ALL}.misalignment.{_AXES}", "deg", "Mounting misalignment"),
     Quantity(f"gyro.g_sensitivity.{_AXES}{_AXES}", "deg/h/g", "g-sensitivity (gyro, force)"),
-    Quantity("{accel,mag,gyro}.modulus_error.before", "%", "Worst modulus error, uncorrected"),
-    Quantity("{accel,mag}.modulus_error.after", "%", "Worst modulus error, corrected"),
-    Quantity("{accel,mag,gyro}.model_error", "ppm", "Worst miss of the model on held-out motions"),
+    Size("{accel,mag,gyro}.modulus_error.before", "%", "Worst modulus error, uncorrected"),
+    Size("{accel,mag}.modulus_error.after", "%", "Worst modulus error, corrected"),
+    Size("{accel,mag,gyro}.model_error", "ppm", "Worst miss of the model on held-out motions"),
 ]

@@ -51,8 +51,27 @@ def plot_fit(check: Checks, sensor: str, fit: TriadFit) -> None:
     )
 
 
+def explain_directions(check: Checks, sensor: str, fit: TriadFit) -> None:
+    """Name the axes that read another than their own, whether or not a limit has caught them."""
+    if any(angle.value is None for angle in fit.nonorthogonality.values()):
+        return
+    reads = {
+        axis: "+−"[int(row[np.abs(row).argmax()] < 0)] + triad.AXES[np.abs(row).argmax()]
+        for axis, row in zip(triad.AXES, fit.channels.model.matrix, strict=True)
+    }
+    wrong = [f"{sensor}.{axis} reads {read}" for axis, read in reads.items() if read != f"+{axis}"]
+    if wrong:
+        mounting = "" if any(fit.reversed) else "how the unit is mounted, "
+        check.finding(
+            f"Axes swapped or reversed: {', '.join(wrong)}. Check {mounting}the unit's wiring and "
+            "firmware, and the order and signs of the fields in [wire]. If every unit shows this, "
+            "the table or the tilt may count backwards; `gyrobench doctor` can check that."
+        )
+
+
 def export_correction(check: Checks, sensor: str, fit: TriadFit) -> None:
     model, unit = fit.channels.model, fit.channels.unit
+    explain_directions(check, sensor, fit)
     if fit.correction is None:
         check.finding(f"No correction is given for {sensor}: not all of its matrix was observed.")
         return
