@@ -65,7 +65,7 @@ def explain_directions(check: Checks, sensor: str, fit: TriadFit) -> None:
         check.finding(
             f"Axes swapped or reversed: {', '.join(wrong)}. Check {mounting}the unit's wiring and "
             "firmware, and the order and signs of the fields in [wire]. If every unit shows this, "
-            "the table or the tilt may count backwards; `gyrobench doctor` can check that."
+            "the table or the tilt may count backwards; try `gyrobench doctor --move`."
         )
 
 
