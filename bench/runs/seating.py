@@ -15,6 +15,7 @@ from bench.runs.folder import new_folder, plan_hash, store_inputs
 from bench.runs.request import Setup, operator_name
 from bench.runs.unit_run import UnitRun
 from bench.safety.claims import Claim
+from bench.workspace import is_shipped
 
 _CLAIM_PATIENCE = 10.0
 
@@ -64,4 +65,7 @@ def _new_record(setup: Setup, slot: int, started: datetime, name: str) -> Record
     )
     if setup.virtual_units:
         record.virtual_unit, record.seed = setup.virtual_units[slot].name, request.seed or 0
+    elif is_shipped(product.path):
+        # As when a scheduler starts the run outside the workspace.
+        record.warnings.append("The limits are those of gyrobench's own example product.")
     return record

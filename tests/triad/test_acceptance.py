@@ -114,7 +114,9 @@ def test_without_a_tilt_stage_nothing_is_invented(run_unit, calibration_only, tm
 
 def test_half_the_travel_shows_x_and_y_but_not_the_curve_of_z(run_unit, tmp_path):
     station = write(tmp_path, "s.toml", 'extends = "virtual"\n[tilt]\ntravel = [-95, 95]')
-    found = by_name(run_unit("triaxial", station=station))
+    record = run_unit("triaxial", station=station)
+    found = by_name(record)
+    assert "Only 19 of the product's 30 attitudes were visited." in record.findings
     assert found["accel.asymmetry.z"].value is None
     assert abs(found["accel.bias.x"].value - 1.2) <= found["accel.bias.x"].uncertainty < 1
 

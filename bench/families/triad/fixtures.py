@@ -17,10 +17,14 @@ from bench.rig.rig import Rig
 
 
 @pytest.fixture(scope="session")
-def tumble_segments(rig: Rig) -> list[Segment]:
+def tumble_segments(rig: Rig, check: Checks) -> list[Segment]:
     """Rests in many attitudes."""
     settings = rig.product.section(TumbleSettings)
-    return rig.perform(TUMBLE, lambda motion: tumble(motion, settings, _after_tumbling))
+    segments = rig.perform(TUMBLE, lambda motion: tumble(motion, settings, _after_tumbling))
+    listed = len(settings.poses) + len(settings.held_out)
+    if (visited := sum(segment.round == 0 for segment in segments)) < listed:
+        check.finding(f"Only {visited} of the product's {listed} attitudes were visited.")
+    return segments
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,10 @@
-"""The motions that calibrate a triad. One that is beyond the station's travel is left out."""
+"""The motions that calibrate a triad. A pose beyond the station's travel is left out."""
 
 from math import radians
 
 from bench.families.triad.settings import RateSettings, TumbleSettings
 from bench.rig.motion import Evaluate, Motion
+from instruments.errors import MotionError
 
 TUMBLE, RATES = "tumble", "rates"
 _REST = 1.0
@@ -47,6 +48,8 @@ def sweep_rates(motion: Motion, settings: RateSettings, evaluate: Evaluate | Non
 def _turn(
     motion: Motion, table: float, rate: float, seconds: float, held_out: bool = False
 ) -> None:
+    if not (motion.can_reach(radians(table)) and motion.can_turn("tilt", 0.0, 0.0)):
+        return  # that axis then comes out unobservable
     angle = radians(rate * seconds)
     # From level and back again, or about level where the travel is too short for that.
     for middle in (abs(angle) / 2, 0.0):
@@ -54,3 +57,7 @@ def _turn(
         if motion.can_reach(*start) and motion.can_turn("tilt", start[1], angle):
             motion.turn("turn", start, "tilt", angle, radians(abs(rate)), held_out=held_out)
             return
+    # Leaving it out would shrink the range that the scale factor is certified for.
+    raise MotionError(
+        f"a turn of {abs(rate) * seconds:g} deg is beyond the tilt's travel; lower turn_time"
+    )
