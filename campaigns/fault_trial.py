@@ -29,6 +29,7 @@ BLIND_DRIVER_STOP = 3.5
 """An Aerosmith's status bits are unknown, so a stall or a trip shows only as missing progress."""
 
 _RUN_SECONDS = 8.0
+_ENABLED_BY = 2.0
 _HUNG_AFTER = 180.0
 
 
@@ -150,11 +151,13 @@ class _Play:
         unreachable = self.scene.unreachable if self.trial.struck else []
         for_good = self.trial.struck and self.scene.lasts == inf
         for role, axis in axes.items():
+            # A stepped clock can halt a rounding error short of the end of a ramp.
+            moving = axis._rests_at > axis.clock.now() + 1e-9
             if role in unreachable and for_good:
                 loud = f"THE {role.upper()} MAY STILL BE MOVING" in self.output
-                self.expect(loud or not axis.is_moving(), f"no alarm about the {role}")
+                self.expect(loud or not moving, f"no alarm about the {role}")
                 continue
-            self.expect(not axis.is_moving(), f"THE {role.upper()} WAS LEFT MOVING")
+            self.expect(not moving, f"THE {role.upper()} WAS LEFT MOVING")
             last = max((start for name, start, _ in witness.motions if name == role), default=None)
             self.expect(last is None or witness.first_stop(role, last) < inf, "no final stop")
         if not self.trial.struck:
@@ -168,6 +171,8 @@ class _Play:
     def _judge_latency(self, roles: list[str]) -> None:
         witness, since, allowed = self.witness, self.at, self.fault.stop_within
         if self.trial.fault in ("stall", "tripped interlock"):
+            if since < _ENABLED_BY and not witness.bench.axes[self.role].fault:
+                return  # switching the servo on has reset it, like any stale error
             # A jam shows only once the axis is asked to move, and so does a blind driver's trip.
             if self.trial.fault == "stall" or self.driver == "aerosmith":
                 own = [m for m in witness.motions if m[0] == self.role]

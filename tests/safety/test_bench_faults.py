@@ -2,12 +2,16 @@
 
 import errno
 import sys
+from contextlib import ExitStack
+from datetime import UTC, datetime
 
 import pytest
 
 from bench.archive.records import read_record
 from bench.archive.seal import verify
-from bench.runs import filing, live_run, unit_run
+from bench.runs import RunRequest, filing, live_run, unit_run
+from bench.runs.request import prepare
+from bench.runs.seating import seat_unit
 from bench.safety.claims import claimed_folders
 from bench.safety.recovery import recover
 from instruments.errors import InputError
@@ -77,6 +81,18 @@ def test_an_instrument_out_of_calibration_cannot_pass(run_unit, short, tmp_path,
     record = run_unit(short, station=station(tmp_path, "[tilt]\ncalibration_due = 2020-02-02"))
     assert record.reasons == ["the tilt's calibration ran out on 2020-02-02"]
     assert record.verdict == "ERROR" and "cannot PASS" in capsys.readouterr().err
+
+
+def test_a_real_station_warns_of_the_shipped_limits(served, tmp_path):
+    text = served.station_file.read_text().replace("simulated = true", "")
+    (real := tmp_path / "real.toml").write_text(text)
+    warned = []
+    for product in ("triaxial", tmp_path / "short.toml"):
+        setup = prepare(RunRequest(product, ["A"], real, tmp_path / "out"))
+        with ExitStack() as undo:
+            warned.append(seat_unit(setup, 0, datetime.now(UTC), undo).unit.record.warnings)
+    assert warned == [["The limits are those of the shipped example product."], []]
+    assert not list((tmp_path / "out").iterdir())
 
 
 def test_a_mistyped_history_is_refused_before_anything_moves(run_unit, short, spy, tmp_path):
