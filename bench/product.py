@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import Field, field_validator
 
@@ -29,6 +29,9 @@ Procedure = Callable[["Motion"], None]
 
 class ProductSection(Section):
     """A family's table in a product file."""
+
+    implied_by: ClassVar[str | None] = None
+    """A product with a limit that matches this has the table, even if its file leaves it out."""
 
     def check(self, product: "Product") -> None:
         """Raise ValueError if the product asks for something that cannot be delivered."""
@@ -150,6 +153,10 @@ def build_product(document: Document, name: str) -> Product:
     wire, tables["wire"] = _wire(document)
     limits = _limits(document)
     tables["limits"] = {key: limit.model_dump(exclude_none=True) for key, limit in limits.items()}
+    for key, kind in kinds.items():
+        needed = kind.implied_by and any(re.match(kind.implied_by, name) for name in limits)
+        if needed and not any(key in layer for _, layer in document.layers):
+            tables[key] = {}
     sections = {
         key: document.validate(kinds[key], table, key)
         for key, table in tables.items()

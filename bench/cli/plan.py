@@ -38,6 +38,7 @@ def plan(
         )
     )
     print_motions(setup.rehearsal, motions)
+    print("Motions that a plan of your own adds are not listed.")
     if unit is None:
         print("\nTo see the expected uncertainty, describe a typical unit and give --sim-unit.")
         return

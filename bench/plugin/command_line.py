@@ -10,7 +10,7 @@ import pytest
 from bench.plugin.steps import PlanSteps, register_fixtures
 from bench.rig.operator import ask_operator, tell_operator
 from bench.runs.live_run import LiveRun
-from bench.runs.request import RunRequest, prepare
+from bench.runs.request import RunRequest, Setup, prepare
 from bench.runs.summary import report_outcomes
 from bench.runs.unit_run import UnitRun
 from instruments.errors import BenchError, InputError
@@ -48,7 +48,6 @@ class CommandLine:
         self._inside = True
 
         def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
-            _complete_plans(config, unit)
             config.pluginmanager.register(PlanSteps(unit, wrap_up))
             try:
                 config.hook.pytest_cmdline_main(config=config)
@@ -68,19 +67,40 @@ class CommandLine:
                 capture.resume_global_capture()
 
         try:
-            return report_outcomes(LiveRun(prepare(_request(config)), prompt).execute(steps))
+            setup = prepare(_request(config))
+            _choose_plans(config, setup)
+            return report_outcomes(LiveRun(setup, prompt).execute(steps))
         except (InputError, BenchError, OSError, KeyboardInterrupt) as error:
             tell_operator(str(error) or "interrupted")
             return 2 if isinstance(error, InputError) else 3
 
 
-def _complete_plans(config: pytest.Config, unit: UnitRun) -> None:
-    """The plan that bears the product's name, given alone, stands for all of the product's."""
-    namesake = f"test_{unit.record.product.replace('-', '_')}.py"
-    if [Path(argument).resolve() for argument in config.args] == [
-        plan for plan in unit.plans if plan.name == namesake
-    ]:
-        config.args[:] = map(str, unit.plans)
+def _named_paths(config: pytest.Config) -> list[Path]:
+    named = config.args if config.args_source == pytest.Config.ArgsSource.ARGS else []
+    return [Path(argument.partition("::")[0]).resolve() for argument in named]
+
+
+def _product_file(name: str, config: pytest.Config) -> str | Path:
+    """A product of the workspace whose plans are named comes first, wherever pytest starts."""
+    for path in _named_paths(config)[:1]:
+        for folder in (path, *path.parents):
+            own = folder.parent / "fixtures" / "products" / f"{name}.toml"
+            if folder.name == "testplans" and own.is_file() and not Path(name).is_file():
+                return own
+    return name
+
+
+def _choose_plans(config: pytest.Config, setup: Setup) -> None:
+    """Refuse plans that are not the product's. None, or its namesake, stands for all of them."""
+    named, product = _named_paths(config), setup.product.name
+    for path in named:
+        if not any(plan.is_relative_to(path) for plan in setup.plans):
+            plans = ", ".join(map(str, setup.plans))
+            raise InputError(f"{path}: no plan of {product} is there; its plans are {plans}")
+    whole_files = not any("::" in argument for argument in config.args)
+    names = [path.name for path in named]
+    if not named or (whole_files and names == [f"test_{product.replace('-', '_')}.py"]):
+        config.args[:] = map(str, setup.plans)
 
 
 def _request(config: pytest.Config) -> RunRequest:
@@ -97,7 +117,7 @@ def _request(config: pytest.Config) -> RunRequest:
     if given["schedule"] not in (None, "adaptive", "fixed"):
         raise InputError(f"--schedule {given['schedule']}: give adaptive or fixed")
     return RunRequest(
-        product=given["product"],
+        product=_product_file(given["product"], config),
         serials=[] if given["serial"] is None else [given["serial"]],
         station=given["station"],
         out=Path(given["out"] or "reports"),

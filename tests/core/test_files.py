@@ -1,6 +1,7 @@
 """A bad file gets one message with the file, the key and the cause, and nothing moves."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -135,3 +136,10 @@ def test_init_keeps_edited_files_and_its_workspace_wins(cli, tmp_path, monkeypat
     product = load_product("triaxial")
     assert product.header.title == "Ours"
     assert product.plan_files()[0].parent == tmp_path / "testplans"
+
+
+def test_the_manuals_least_product_passes_and_is_rehearsed(run_unit, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "products.md").read_text(encoding="utf-8")
+    product = write(tmp_path, "least.toml", manual.split("```toml\n")[1].partition("```")[0])
+    assert list(prepare(RunRequest(product, ["A"])).rehearsal) == ["tumble"]
+    assert run_unit(product).verdict == "PASS"

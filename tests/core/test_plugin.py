@@ -7,7 +7,7 @@ import pytest
 from bench.reports import charts
 from bench.runs import live_run
 from bench.workspace import write_workspace
-from tests.core.files import with_plan
+from tests.core.files import with_plan, write
 
 STEPS = """
 def test_a(check): check('custom.a', GOOD)
@@ -48,9 +48,9 @@ def test_a_workspace_runs_just_the_products_plans(pytester, run_pytest, plans):
         (["{plan}", "-k", "test_a"], 3),
         (["{plan}::test_a", "{plan}::test_b[1]"], 3),
         (["{plan}", "--deselect", "{plan}::test_b[2]"], 3),
-        (["--ignore", "{plan}"], 3),
+        ([".", "--ignore", "{plan}"], 3),
         (["{plan}", "--setup-only"], 3),
-        (["no_such_plan.py"], 3),
+        ([], 0),
     ],
 )
 def test_only_the_whole_plan_passes(pytester, run_pytest, arguments, code):
@@ -68,6 +68,27 @@ def test_only_the_whole_plan_passes(pytester, run_pytest, arguments, code):
 def test_bad_arguments_exit_with_2(pytester, arguments):
     assert pytest.main(["--product=triaxial", *arguments]) == 2
     assert not records(pytester)
+
+
+def test_a_misspelt_option_is_not_taken_for_inconclusive(capsys):
+    with pytest.raises(SystemExit) as ending:
+        pytest.main(["--product=triaxial", "--seral", "A"])
+    assert ending.value.code == 2
+    assert "no such option: --seral" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("plan", ["testplans/test_hrg.py", "testplans/none.py", "fixtures"])
+def test_a_plan_that_is_not_the_products_moves_nothing(pytester, plan):
+    write_workspace(pytester.path)
+    assert pytest.main([plan, "--product=triaxial", "--serial=A"]) == 2
+    assert not records(pytester)
+
+
+def test_the_named_plans_bring_their_own_workspaces_product(pytester, run_pytest):
+    plans = pytester.path / "elsewhere" / "testplans"
+    product = with_plan(plans, STEPS)
+    write(plans.parent, "fixtures/products/own.toml", product.read_text())
+    assert run_pytest(plans, "--product=own", "--serial=A").ret == 0
 
 
 def test_listing_the_steps_starts_no_run(pytester, run_pytest):

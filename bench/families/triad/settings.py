@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 Poses = list[tuple[float, float]]
 Rates = list[Positive]
 
+_FITTED = r"(scale|bias|asymmetry|nonlinearity|nonorthogonality|misalignment|\w+_error)\b"
+
 # Each axis sees ±1, 0 and at least two values between on either side, so its curve can be fitted.
 _POSES = [
     *((table, 0) for table in (0, 180)),
@@ -40,6 +42,8 @@ class Repeated(ProductSection):
 
 
 class TumbleSettings(Repeated):
+    implied_by = rf"(accel|mag|gyro)\.{_FITTED}"
+
     dwell: Annotated[float, Field(ge=0.1, le=3600)] = 1.0
     poses: Annotated[Poses, Field(min_length=1, max_length=100)] = Field(
         _POSES, validate_default=True
@@ -67,6 +71,8 @@ class TumbleSettings(Repeated):
 
 
 class RateSettings(Repeated):
+    implied_by = rf"gyro\.{_FITTED}"
+
     spins: Rates = Field([60.0, 120.0, 180.0])
     """Steady rates of the table, each run both ways."""
     dwell: Annotated[float, Field(ge=0.1, le=3600)] = 2.0
