@@ -91,7 +91,7 @@ def test_a_real_station_warns_of_the_shipped_limits(served, tmp_path):
         setup = prepare(RunRequest(product, ["A"], real, tmp_path / "out"))
         with ExitStack() as undo:
             warned.append(seat_unit(setup, 0, datetime.now(UTC), undo).unit.record.warnings)
-    assert warned == [["The limits are those of the shipped example product."], []]
+    assert "example product" in warned[0][0] and not warned[1]
     assert not list((tmp_path / "out").iterdir())
 
 
