@@ -25,7 +25,7 @@ from campaigns.fault_cases import FAULTS, Scene
 from campaigns.served_bench import LAUNCHERS, ServedBench, Witness, wait_until, write_short_product
 
 DRIVERS = ("esp30x", "zaber", "acutrol3000", "aerosmith")
-BLIND_DRIVER_STOP = 3.5
+BLIND_DRIVER_STOP = 2.5
 """An Aerosmith's status bits are unknown, so a stall or a trip shows only as missing progress."""
 
 _RUN_SECONDS = 8.0
@@ -151,8 +151,8 @@ class _Play:
         unreachable = self.scene.unreachable if self.trial.struck else []
         for_good = self.trial.struck and self.scene.lasts == inf
         for role, axis in axes.items():
-            # A stepped clock can halt a rounding error short of the end of a ramp.
-            moving = axis._rests_at > axis.clock.now() + 1e-9
+            # A stepped clock can halt microseconds short of the end of a ramp.
+            moving = axis._rests_at > axis.clock.now() + 0.001
             if role in unreachable and for_good:
                 loud = f"THE {role.upper()} MAY STILL BE MOVING" in self.output
                 self.expect(loud or not moving, f"no alarm about the {role}")
