@@ -79,6 +79,8 @@ def draw_station_errors(station, rng):
 @dataclass
 class Take:
     procedure: str
+    label: str
+    round: int
     meta: dict
     start: float
     end: float
@@ -89,11 +91,13 @@ class Take:
 
 @dataclass
 class DirectBench:
-    """Performs the first round of each of a product's procedures, and keeps what a unit felt."""
+    """Performs each of a product's procedures, and keeps what a unit felt."""
 
     product: object
     station: object
     spec: object
+    rounds: int = 1
+    """Of each procedure, at most."""
     takes: list[Take] = field(default_factory=list)
 
     def __post_init__(self):
@@ -116,7 +120,8 @@ class DirectBench:
             )
             for role, config in self.station.axes.items()
         }
-        self._stage = stage = Stage(drives, self._clock, site.clock_accuracy, adaptive=True)
+        adaptive = self.product.header.schedule == "adaptive"
+        self._stage = stage = Stage(drives, self._clock, site.clock_accuracy, adaptive)
         self._readings = []
         stage.on_poll.append(
             lambda: self._readings.append(
@@ -124,9 +129,16 @@ class DirectBench:
             )
         )
         stage.prepare()
-        for section in self.product.sections.values():
-            for self._procedure, procedure in section.procedures(self.product).items():
-                procedure(Motion(stage, self))
+        for name, procedure in self.procedures().items():
+            self._procedure, self._round = name, 0
+            procedure(Motion(stage, self))
+
+    def procedures(self):
+        return {
+            name: procedure
+            for section in self.product.sections.values()
+            for name, procedure in section.procedures(self.product).items()
+        }
 
     def take(self, label, meta, action, prepare):
         prepare()
@@ -135,16 +147,16 @@ class DirectBench:
         start, table = self._clock.now(), stage.pose[0]
         action()
         readback = Readback(*np.array(self._readings).T)
-        ends = (table, stage.pose[0])
-        self.takes.append(
-            Take(self._procedure, meta, start, self._clock.now(), ends, stage.table.rate, readback)
-        )
+        motion = (start, self._clock.now(), (table, stage.pose[0]), stage.table.rate, readback)
+        self.takes.append(Take(self._procedure, label, self._round, meta, *motion))
 
     def begin_round(self, number, evaluate):
-        return number == 0
+        self._round = number
+        return number < self.rounds
 
-    def stimulus(self, mounting, period):
-        edges = np.arange(0.01, self._clock.now(), period)
+    def stimulus(self, mounting, period, since=0.01):
+        """The virtual axes remember ten minutes, so a longer run must be read piece by piece."""
+        edges = np.arange(since, self._clock.now(), period)
         lever_arm = np.array(self.station.config.slots[0].lever_arm)
         return self._world.stimulus(edges, turned_by(mounting), lever_arm)
 
@@ -152,17 +164,31 @@ class DirectBench:
         """What the fits need of a rig. `period` is the unit's, as the bench would have timed it."""
 
         def segment(take):
-            inside = (stimulus.time - stimulus.period >= take.start) & (stimulus.time <= take.end)
+            inside = slice(
+                *np.searchsorted(stimulus.time, [take.start + stimulus.period, take.end])
+            )
             own = {name: column[inside] for name, column in columns.items()}
-            samples = Samples(stimulus.time[inside], period, own, ~inside[inside])
+            middles = stimulus.time[inside] - stimulus.period / 2
+            samples = Samples(middles, period, own, np.zeros(len(middles), bool))
             return SimpleNamespace(
-                **vars(take), samples=samples, period=period, period_accuracy=period_accuracy
+                **vars(take),
+                samples=samples,
+                blocks=lambda: [samples],
+                period=period,
+                period_accuracy=period_accuracy,
             )
 
-        segments = [segment(take) for take in self.takes]
-        return SimpleNamespace(
-            product=self.product,
-            station=self.station,
-            geometry=self.station.geometry(),
-            segments=lambda name: [each for each in segments if each.procedure == name],
-        )
+        return DirectRig(self.product, self.station, [segment(take) for take in self.takes])
+
+
+@dataclass(eq=False)
+class DirectRig:
+    product: object
+    station: object
+    recorded: list
+
+    def __post_init__(self):
+        self.geometry = self.station.geometry()
+
+    def segments(self, name):
+        return [each for each in self.recorded if each.procedure == name]
