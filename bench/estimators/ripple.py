@@ -14,7 +14,7 @@ from bench.estimators.estimate import K95, Array, Estimate
 from bench.estimators.glitches import Glitches, Jumps
 from bench.estimators.harmonic_size import largest_of, pooled_size
 from bench.estimators.ripple_model import MEAN, RIPPLE_1, RIPPLE_2, TABLE_1, SpinModel
-from bench.estimators.ripple_search import HIDDEN_K, K_WINDOW, Solution, fit_at, search
+from bench.estimators.ripple_search import HIDDEN_K, K_WINDOW, Solution, Window, fit_at, search
 from bench.estimators.spin_windows import Spin, Windows
 from bench.models.hrg_pickoff import angle_ripple
 
@@ -55,7 +55,9 @@ class RippleFit:
 
     @property
     def order(self) -> int | None:
-        """Which harmonic is the larger; None without a ripple."""
+        """Which harmonic is the larger; None without a ripple, or with the second hidden."""
+        if self.solution.second_is_hidden:
+            return None
         sizes = {order: self.harmonic(order).value or 0.0 for order in _PAIRS}
         return max(sizes, key=lambda order: sizes[order]) if any(sizes.values()) else None
 
@@ -74,10 +76,7 @@ class RippleFit:
     def harmonic(self, order: int, models: Sequence[SpinModel] | None = None) -> Estimate:
         """The ripple at 2·order·KΩ, in all spins or some."""
         if self.solution.k is None:
-            ranges = f"{K_WINDOW[0]} to {HIDDEN_K[0]} or {HIDDEN_K[1]} to {K_WINDOW[1]}"
-            return Estimate.upper_bound(
-                self.solution.bounds[order - 1], note=f"for any K from {ranges}"
-            )
+            return Estimate.upper_bound(self.solution.bounds[order - 1], note=self._bounds_note)
         if order == 2 and self.solution.second_is_hidden:
             return Estimate.unobservable("with K at 0.25, 4KΩ falls on the table's own line")
         return self._size(_PAIRS[order], models or self.models)
@@ -86,7 +85,9 @@ class RippleFit:
         """The swing of the output angle that this harmonic, or one of `size`, amounts to."""
         size = size or self.harmonic(order)
         if self.k.value is None or self.k.uncertainty is None:
-            return size.scaled(angle_ripple(1.0, order, K_WINDOW[0]), "rad")
+            least, line = self.solution.window[0], self.solution.outside
+            least = min(least, line.frequency / (2 * order)) if line else least
+            return size.scaled(angle_ripple(1.0, order, least), "rad")
         swing = size.scaled(angle_ripple(1.0, order, self.k.value), "rad")
         if swing.is_bound or swing.value is None:
             return swing
@@ -146,6 +147,14 @@ class RippleFit:
         return largest_of(spreads)
 
     @property
+    def _bounds_note(self) -> str:
+        if line := self.solution.outside:
+            return f"the line at {line.frequency:.3f} times the rate may be either harmonic"
+        low, high = self.solution.window
+        parts = (low, min(high, HIDDEN_K[0])), (max(low, HIDDEN_K[1]), high)
+        return "for any K from " + " or ".join(f"{a:g} to {b:g}" for a, b in parts if a < b)
+
+    @property
     def _k_deviation(self) -> float:
         if self.solution.k is None or self.solution.k_given:
             return 0.0
@@ -167,14 +176,19 @@ class RippleFit:
         return np.asarray(left / model.terms[MEAN])
 
 
-def fit_ripple(spins: Sequence[Spin], rate_doubt: float = 0.0, k: float | None = None) -> RippleFit:
-    """Fit the spins together, leaving glitches out. K is searched for unless it is given."""
+def fit_ripple(
+    spins: Sequence[Spin],
+    rate_doubt: float = 0.0,
+    k: float | None = None,
+    window: Window = K_WINDOW,
+) -> RippleFit:
+    """Fit the spins together, leaving glitches out. K is sought in `window` unless it is given."""
     for spin in spins:
         _check_resolvable(spin)
     jumps = [Jumps.find(spin, float(np.nanmedian(spin.rate))) for spin in spins]
     for _ in range(3):
         windows = [_windows(*pair) for pair in zip(spins, jumps, strict=True)]
-        solution = search(windows, _SLIP) if k is None else fit_at(windows, k, _SLIP)
+        solution = search(windows, _SLIP, window) if k is None else fit_at(windows, k, _SLIP)
         used = jumps
         jumps = [
             Jumps.find(spin, model.sample_rates(solution.k))

@@ -25,13 +25,20 @@ from bench.estimators.ripple_model import (
 )
 from bench.estimators.ripple_scan import Scan, scan_k
 from bench.estimators.spin_windows import Windows
+from bench.estimators.stray_line import StrayLine, line_outside, strongest_line
 
 K_WINDOW = (0.21, 0.39)
+K_EXTREMES = (0.15, 0.45)
+"""Any other window must lie between these, where the level of the noise is checked."""
 HIDDEN_K = (0.24, 0.26)
 """Between these, a ripple too weak to be found can hide in the table's once-per-turn line."""
 
 _FALSE_ALARM = 1e-4
-_GRID = np.linspace(*K_WINDOW, 73)
+_GRID_STEP = 0.0025
+_HIGHEST_LINE = 4.0
+"""4KΩ over Ω for a K of 1, which no resonator exceeds."""
+
+Window = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,9 @@ class Solution:
     second_is_hidden: bool = False
     """The first harmonic gives a K that puts the second on the table's line."""
     k_given: bool = False
+    window: Window = K_WINDOW
+    outside: StrayLine | None = None
+    """A line that no K in the window would give. The bounds allow for it."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +73,9 @@ class _Attempt:
         return _is_on_table(self.start) or _is_on_table(self.k)
 
 
-def search(spins: Sequence[Windows], slip_doubt: float) -> Solution:
+def search(spins: Sequence[Windows], slip_doubt: float, window: Window = K_WINDOW) -> Solution:
     """`slip_doubt` is the relative standard uncertainty of the table's mean rate."""
-    ks = _candidates(spins)
+    ks = _candidates(spins, window)
     found = _attempt(spins, ks, slip_doubt, 0.0)
     if found.detected and found.on_table:
         # Either K is 0.25 and only the first harmonic can be seen...
@@ -74,13 +84,13 @@ def search(spins: Sequence[Windows], slip_doubt: float) -> Solution:
             model.prior[RIPPLE_2] = 1e-9
         k, noise = _fit(models, found.start, rough_noise(models))
         if _is_on_table(k) and _has_first_harmonic(models):
-            return Solution(models, noise, k, second_is_hidden=True)
+            return Solution(models, noise, k, second_is_hidden=True, window=window)
         # ...or this is the table's own line, a little off its stated rate.
         ks = ks[np.abs(4 * ks - 1) > BLIND_WIDTH]
         found = _attempt(spins, ks, BLIND_WIDTH, 4 * found.start - 1)
-    why_not = _objection(found) if found.detected else "no ripple stands out of the noise"
+    why_not = _objection(found, window) if found.detected else "no ripple stands out of the noise"
     if not why_not:
-        return Solution(found.models, found.noise, found.k)
+        return Solution(found.models, found.noise, found.k, window=window)
     models, noise = found.table_only, found.noise
     for model in models * 2:
         model.solve(None, noise)
@@ -88,7 +98,14 @@ def search(spins: Sequence[Windows], slip_doubt: float) -> Solution:
         noise = estimate_noise(models, None)
         for model in models:
             model.solve(None, noise)
-    return Solution(models, noise, None, why_not, _bounds(models, ks, noise))
+    outside = line_outside(_longest(models), None, window, _HIGHEST_LINE)
+    if outside:
+        why_not = (
+            f"the strongest line, at {outside.frequency:.3f} times the rate, fits no K from "
+            f"{window[0]:g} to {window[1]:g}"
+        )
+    bounds = _bounds(models, ks, noise, outside)
+    return Solution(models, noise, None, why_not, bounds, window=window, outside=outside)
 
 
 def fit_at(spins: Sequence[Windows], k: float, slip_doubt: float) -> Solution:
@@ -104,11 +121,8 @@ def fit_at(spins: Sequence[Windows], k: float, slip_doubt: float) -> Solution:
     return Solution(models, noise, k, second_is_hidden=_is_on_table(k), k_given=True)
 
 
-def strongest_line(model: SpinModel, k: float | None, top: float = 1.8) -> tuple[float, float]:
-    """The frequency and amplitude of the largest line that the model leaves in a spin."""
-    frequencies, amplitudes = model.windows.spectrum(model.linearise(k)[0], padding=4)
-    peak = np.argmax(amplitudes * ((frequencies > 0.3) & (frequencies < top)))
-    return float(frequencies[peak]), float(amplitudes[peak] / abs(model.terms[MEAN]))
+def _longest(models: Sequence[SpinModel]) -> SpinModel:
+    return max(models, key=lambda model: model.windows.spin.turns)
 
 
 def _attempt(spins: Sequence[Windows], ks: Array, slip_doubt: float, slip: float) -> _Attempt:
@@ -137,17 +151,18 @@ def _fit(models: Sequence[SpinModel], k: float, noise: Noise) -> tuple[float, No
     return k, noise
 
 
-def _candidates(spins: Sequence[Windows]) -> Array:
+def _candidates(spins: Sequence[Windows], window: Window) -> Array:
     """The grid; and for a spin so long that its lines fall between, the K of each high peak."""
+    grid = np.linspace(*window, round((window[1] - window[0]) / _GRID_STEP) + 1)
     longest = max(spins, key=lambda windows: len(windows.kept) * windows.width)
     if len(longest.kept) * longest.width < 15 * 2 * np.pi:
-        return _GRID
+        return grid
     frequencies, amplitudes = longest.spectrum(longest.values - longest.values.mean(), padding=8)
     middle = amplitudes[1:-1]
     peaks = 1 + np.flatnonzero((middle > amplitudes[:-2]) & (middle >= amplitudes[2:]))
     ranked = frequencies[peaks[np.argsort(-amplitudes[peaks])]]
-    found = [ks[(ks > K_WINDOW[0]) & (ks < K_WINDOW[1])][:8] for ks in (ranked / 2, ranked / 4)]
-    return np.concatenate([_GRID, *found])
+    found = [ks[(ks > window[0]) & (ks < window[1])][:8] for ks in (ranked / 2, ranked / 4)]
+    return np.concatenate([grid, *found])
 
 
 def _is_detected(scan: Scan, spins: Sequence[Windows], noise: Noise) -> bool:
@@ -163,13 +178,16 @@ def _has_first_harmonic(models: Sequence[SpinModel]) -> bool:
     return stands_out(pairs, 10 * np.array([m.covariance[RIPPLE_1, RIPPLE_1] for m in models]))
 
 
-def _objection(found: _Attempt) -> str:
+def _objection(found: _Attempt, window: Window) -> str:
     """Why a ripple that is there does not give K, if it does not."""
     models, k, scan = found.models, found.k, found.scan
-    longest = max(models, key=lambda model: model.windows.spin.turns)
+    longest = _longest(models)
     frequency, stray = strongest_line(longest, k)
-    if not K_WINDOW[0] < k < K_WINDOW[1]:
-        return f"the ripple fits no K between {K_WINDOW[0]} and {K_WINDOW[1]}"
+    # Up to a K of 0.5, whose first harmonic could pass for the second of a K half as large.
+    if outside := line_outside(longest, k, window, top=2.0):
+        frequency, stray = outside.frequency, max(stray, outside.size)
+    if not window[0] < k < window[1]:
+        return f"the ripple fits no K between {window[0]:g} and {window[1]:g}"
     if stray > np.abs(longest.harmonics()).max() / abs(longest.terms[MEAN]):
         return f"the strongest line, at {frequency:.3f} times the rate, fits no plausible K"
     deviation = sum(model.k_information for model in models) ** -0.5
@@ -179,12 +197,18 @@ def _objection(found: _Attempt) -> str:
     return ""
 
 
-def _bounds(models: Sequence[SpinModel], ks: Array, noise: Noise) -> tuple[float, float]:
+def _bounds(
+    models: Sequence[SpinModel], ks: Array, noise: Noise, outside: StrayLine | None
+) -> tuple[float, float]:
     scan = scan_k(models, ks[(ks <= HIDDEN_K[0]) | (ks >= HIDDEN_K[1])], noise)
     first, second = (
         float(size_bound(scan.pairs[..., at], scan.covariances[..., at, at], noise.coverage).max())
         for at in (slice(0, 2), slice(2, 4))
     )
     # A line outside the window must not leave a small bound behind it.
-    stray = strongest_line(max(models, key=lambda model: model.windows.spin.turns), None)[1]
+    stray = strongest_line(_longest(models), None)[1]
+    if outside:
+        line = scan_k([_longest(models)], np.array([outside.frequency / 2]), noise)
+        reach = noise.coverage * np.sqrt(np.linalg.eigvalsh(line.covariances[0, 0, :2, :2])[-1])
+        stray = max(stray, outside.most + float(reach))
     return max(first, stray), max(second, stray)

@@ -56,6 +56,26 @@ def test_no_ripple_gives_bounds_and_no_k(analyze):
     assert "put down to the table" in analyze.said
 
 
+def test_a_k_outside_the_window_is_pointed_out_and_can_be_sought(analyze):
+    log = logged(k=0.42, turns=15, gain_mismatch=0.01, offset_sin=0.004)
+    found = analyze("ripple", log, *at(60))
+    assert found["ripple.h2"]["is_bound"] and found["ripple.h2"]["interval"][1] > 0.01
+    assert "as order 2, K = 0.420" in analyze.said and "--k-range" in analyze.said
+    assert "no ripple stands out" not in json.dumps(analyze.record)
+    found = analyze("ripple", log, *at(60), "--k-range", 0.3, 0.45)
+    assert found["k"]["value"] == pytest.approx(0.42, abs=1e-4)
+    assert found["ripple.h2"]["value"] == pytest.approx(0.01, rel=0.02)
+    for unfit in ((0.2, 0.45), (0.4, 0.3), (0.3, 0.5), ("nan", 0.4)):
+        analyze("ripple", log, *at(60), "--k-range", *unfit)
+        assert (analyze.code, "--k-range" in analyze.err) == (2, True)
+
+
+def test_the_order_is_unknown_while_the_second_harmonic_is_hidden(analyze):
+    found = analyze("ripple", logged(k=0.25, gain_mismatch=0.01, offset_sin=0.004), *at(60))
+    assert found["ripple.h1"]["value"] == pytest.approx(0.004, rel=0.03)
+    assert found["ripple.order"]["value"] is found["ripple.h2"]["value"] is None
+
+
 @pytest.mark.parametrize("turns", [0.01, 0.3, 2])
 def test_a_short_log_says_so(analyze, turns):
     found = analyze("ripple", logged(turns=turns, gain_mismatch=0.01), *at(60))

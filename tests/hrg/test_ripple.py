@@ -64,17 +64,25 @@ def test_a_bound_holds_a_ripple_too_weak_to_find():
     assert covers(fit.harmonic(2), 1e-4)
 
 
-@pytest.mark.parametrize("frequency", [0.81, 1.7])
+@pytest.mark.parametrize("frequency", [0.35, 0.81, 1.63, 1.7, 1.87, 2.6])
 def test_a_line_that_fits_no_k_gives_none_and_no_small_bound(frequency):
     fit = fit_ripple([sinusoid(frequency)])
     assert fit.k.value is None
-    assert fit.harmonic(2).uncertainty > 0.0045
+    assert fit.solution.outside.frequency == pytest.approx(frequency, abs=0.003)
+    assert covers(fit.harmonic(1), 0.005) and covers(fit.harmonic(2), 0.005)
+
+
+@pytest.mark.parametrize("k", [0.17, 0.41, 0.44, 0.47])
+@pytest.mark.parametrize("turns", [3, 12])
+def test_a_large_ripple_at_a_k_outside_the_window_is_never_called_small(k, turns):
+    fit = fit_ripple([spin(k=k, turns=turns, gain_mismatch=0.01, offset_sin=0.001, **NOISY)])
+    assert max(fit.harmonic(order).span[1] for order in (1, 2)) > 0.0099
 
 
 def test_second_harmonic_on_the_tables_line_is_not_given_a_number():
     fit = fit_ripple([spin(k=0.25, gain_mismatch=0.01, offset_sin=0.003, **NOISY)])
     assert fit.k.value == pytest.approx(0.25, abs=2e-4)
-    assert fit.harmonic(2).value is None
+    assert fit.harmonic(2).value is fit.order is None
 
 
 def test_too_short_or_too_coarse():

@@ -1,6 +1,7 @@
 """Whole runs over the wire, on the virtual bench."""
 
 import json
+import re
 
 import pytest
 
@@ -150,3 +151,16 @@ def test_a_plan_that_cannot_work_is_refused_before_anything_moves(write, tmp_pat
     product = write("bad", f'extends = "hrg"\n[hrg]\n{table}')
     with pytest.raises(InputError, match=cause):
         prepare(RunRequest(product, ["SN1"], out=tmp_path))
+
+
+def test_ripple_at_a_k_outside_the_window_cannot_pass(run_unit, quick, write):
+    """Its own limit holds the unit back, whatever the residual's does."""
+    unit = write(
+        "odd", 'extends = "hrg/good"\n[hrg]\nk = 0.46\nstored_k = 0.46\ngain_mismatch = 0.01\n'
+    )
+    record = run_unit(quick("hrg-rate-only"), [unit])
+    second = by_name(record)["hrg.ripple.h2"]
+    assert (record.verdict, second.verdict) == ("FAIL", "INCONCLUSIVE")
+    assert second.interval[1] > 1
+    implied = re.search(r"as order 2, K = ([\d.]+);", " ".join(record.findings))
+    assert float(implied[1]) == pytest.approx(0.46, abs=0.005)

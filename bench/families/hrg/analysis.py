@@ -11,8 +11,9 @@ from bench.estimators.ellipse import NoEllipseError, fit_ellipse
 from bench.estimators.estimate import Estimate
 from bench.estimators.ripple import RippleFit, UnresolvedError, fit_ripple
 from bench.estimators.ripple_model import SLIP
-from bench.estimators.ripple_search import strongest_line
+from bench.estimators.ripple_search import K_EXTREMES, K_WINDOW
 from bench.estimators.spin_windows import Spin
+from bench.estimators.stray_line import strongest_line
 from bench.estimators.table_motion import steady_part
 from bench.families.hrg import charts, findings
 from bench.families.hrg.readings import PickoffReadings, RippleReadings
@@ -28,15 +29,19 @@ def ripple(
     table_rate: Annotated[
         float, typer.Option(metavar="DEG_S", help="The table's steady rate, with its sign.")
     ],
+    k_range: Annotated[
+        tuple[float, float], typer.Option(metavar="LOW HIGH", help="Where K is sought.")
+    ] = K_WINDOW,
 ) -> None:
     """Find an HRG's K and ripple harmonics in one column of its rate, logged at a steady spin.
 
     The column is in deg/s, unless --unit says otherwise. No read-back of the table is needed.
     """
+    _check_range(*k_range)
     spin, check = _steady_spin(analysis, table_rate), analysis.check
     check.sensor = check.sensor or "hrg"
     try:
-        fit = fit_ripple([spin])
+        fit = fit_ripple([spin], window=k_range)
     except UnresolvedError as error:
         for name, estimate in RippleReadings.unobservable(str(error)).named().items():
             check(name, estimate)
@@ -97,6 +102,15 @@ def pickoff(analysis: Analysis) -> None:
     check.chart(charts.pickoff_chart(signals - zero, fit, offsets * off_centre))
 
 
+def _check_range(low: float, high: float) -> None:
+    if not (K_EXTREMES[0] <= low and 1.1 * low <= high <= K_EXTREMES[1] and high < 2 * low):
+        raise InputError(
+            f"--k-range {low:g} {high:g}: give two values from {K_EXTREMES[0]} to {K_EXTREMES[1]}, "
+            "the second at least 1.1 times the first, and under twice it so that a line fits "
+            "only one order"
+        )
+
+
 def _steady_spin(analysis: Analysis, table_rate: float) -> Spin:
     if table_rate == 0:
         raise InputError("--table-rate must not be 0: ripple shows only while the table turns")
@@ -131,7 +145,7 @@ def _steady_spin(analysis: Analysis, table_rate: float) -> Spin:
 def _caveats(fit: RippleFit) -> list[str]:
     """What only a log without read-back leaves in doubt."""
     model, line, notes = fit.longest, fit.once_per_turn, []
-    if line.value and fit.k.value is None:
+    if line.value and fit.k.value is None and not fit.solution.outside:
         notes.append(
             f"A line of {findings.percent(line.value)} at once per turn was put down to the table. "
             "A unit with K = 0.25 would look the same; the table's read-back can tell them apart."
@@ -149,6 +163,12 @@ def _caveats(fit: RippleFit) -> list[str]:
             f"The log is too short to resolve 4KΩ fully from the table's line: it has {turns:.1f} "
             f"turns, and that takes {needed:.0f}. The uncertainties and bounds allow for it."
         )
+    if fit.solution.outside:
+        return [
+            *notes,
+            f"If such a K is plausible, seek it with --k-range LOW HIGH, anywhere from "
+            f"{K_EXTREMES[0]} to {K_EXTREMES[1]}. If not, check --table-rate and the sample rate.",
+        ]
     frequency, size = strongest_line(model, fit.solution.k, top=10.0)
     if size > max(fit.residual.value or 0.0, 0.1 * (fit.harmonic(fit.order or 2).value or 0), 1e-5):
         notes.append(

@@ -21,6 +21,20 @@ def percent(fraction: float) -> str:
 
 def about_ripple(fit: RippleFit) -> list[str]:
     k, order = fit.k.value, fit.order
+    if line := fit.solution.outside:
+        low, high = fit.solution.window
+        return [
+            f"A line of {percent(line.size)} at {line.frequency:.3f} times the rate stands out, "
+            f"but fits no K from {low:g} to {high:g}, where K was sought. As order 1 it would mean "
+            f"K = {line.frequency / 2:.3f}, and as order 2, K = {line.frequency / 4:.3f}; or it is "
+            "not the unit's. Both harmonics are upper bounds that allow for it."
+        ]
+    if k is not None and fit.solution.second_is_hidden:
+        return [
+            f"The ripple at {2 * k:.3f} times the rate is order 1, with K = {k:.4f}: the mark of "
+            f"{_CAUSES[1]}. Order 2 falls on the table's line, so the rate output alone cannot "
+            "say which is the larger."
+        ]
     if k is None or order is None:
         why = fit.k.note or "neither harmonic stands out"
         return [f"The ripple gives no K, and both harmonics are upper bounds: {why}."]

@@ -30,10 +30,14 @@ class RippleReadings:
         if could_hide and hidden > (sizes["h2"].uncertainty or 0.0):
             bound = Estimate.upper_bound(hidden, note=UNDER_THE_TABLE)
             sizes["h2"] = replace(bound, budget={"table": hidden})
-        no_order = Estimate.unobservable(fit.k.note or "neither harmonic stands out")
+        larger, why_none = fit.order, fit.k.note or "neither harmonic stands out"
+        if fit.solution.second_is_hidden:
+            first, second = sizes["h1"].span, sizes["h2"].span
+            larger = 1 if first and second and first[0] > second[1] else None
+            why_none = sizes["h2"].note
         return cls(
             fit.k,
-            Estimate(fit.order, 0.0) if fit.order else no_order,
+            Estimate(larger, 0.0) if larger else Estimate.unobservable(why_none),
             sizes,
             {name: fit.angle(order, sizes[name]) for name, order in HARMONICS.items()},
             fit.residual,

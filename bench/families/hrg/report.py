@@ -36,7 +36,7 @@ class HrgReport:
     def rates(self) -> None:
         spins = self._spun.spins
         self._say(diagnosis.proportion_causes(self._failed))
-        if spins.fit and spins.fit.order:
+        if spins.fit and (spins.fit.order or spins.fit.solution.second_is_hidden):
             self._check.table(charts.rates_table(spins.fit, spins.by_rate))
 
     def glitches(self) -> None:
