@@ -139,7 +139,10 @@ def list_runs(
         runs, total = find_runs(engine, wanted, limit or None), count_runs(engine, wanted)
     print_runs(runs)
     cut = f"; these are the newest {len(runs)} (see --limit)" if total > len(runs) else ""
-    print(f"{counted(total, 'run')}{cut}")
+    print(f"{counted(total, 'run')}{cut}", flush=True)
+    if not total:
+        read = printable(f"Read {locate(history, out)} and the run folders in {out}.")
+        print(f"{read} For runs kept elsewhere, give --out or --history.", file=sys.stderr)
 
 
 @app.command()

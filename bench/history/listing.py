@@ -1,11 +1,14 @@
 """Runs as plain lines, one each, so that they can be searched and a folder's name copied."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
 from rich.cells import cell_len
 
 from bench.history.queries import Run
 from bench.reports.text import printable
+from bench.safety.claims import Claim
 
 _HEADER = ("Started", "Product", "Serial", "Verdict", "Station", "Note", "Folder")
 
@@ -23,4 +26,24 @@ def print_runs(runs: Sequence[Run]) -> None:
 
 
 def _cells(run: Run) -> tuple[str, ...]:
-    return (run.when, run.product, run.serial, run.verdict, run.station, run.marks, run.folder)
+    verdict, notes = run.verdict, run.marks
+    if run.finished is None:
+        state = _state(Path(run.folder))
+        notes = notes.replace("unfinished", state)
+        verdict = verdict if state == "killed" else "-"
+    elif run.kind == "replay":
+        # A replay keeps its original's start, so the two would otherwise look alike.
+        notes = notes.replace("replay", f"replay made {run.finished.astimezone():%Y-%m-%d %H:%M}")
+    return (run.when, run.product, run.serial, verdict, run.station, notes, run.folder)
+
+
+def _state(folder: Path) -> str:
+    """What became of an unfinished run. Of one on another computer, that cannot be told."""
+    claim = Claim(folder)
+    with suppress(OSError):
+        if claim.mark.exists():
+            try:
+                return "killed" if claim.take() else "running"
+            finally:
+                claim.release(finished=False)
+    return "running or killed"

@@ -14,6 +14,7 @@ from bench.history.filing import Shelf
 from bench.history.location import locate
 from bench.history.lot import STEP_FAILED, survey
 from bench.history.queries import Filter
+from bench.safety.claims import Claim
 from tests.history.factory import START, measured, shelve
 
 HOSTILE = "=cmd|'<script>alert(1)</script>'!A1 [red]\x1b[2J%"
@@ -189,3 +190,26 @@ def test_bad_arguments_are_refused(tmp_path, history, args, cause):
 def test_an_empty_folder_gets_a_message_and_no_database(tmp_path, history):
     assert "no runs in" in history()[2]
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_live_run_is_told_from_a_killed_one(tmp_path, history):
+    claim = Claim(shelve(tmp_path, finished=None))
+    assert re.search(r"SN1 +- +A +running or killed ", history()[1])
+    claim.take()
+    assert re.search(r"SN1 +- +A +running  ", history()[1])
+    claim.release(finished=False)
+    assert re.search(r"SN1 +ABORTED +A +killed ", history()[1])
+    assert claim.mark.exists()
+
+
+def test_a_replay_shows_when_it_was_made(tmp_path, history):
+    made = START.replace(year=2027)
+    shelve(tmp_path, kind="replay", finished=made)
+    assert f"replay made {made.astimezone():%Y-%m-%d %H:%M}" in history()[1]
+
+
+def test_an_empty_list_says_where_it_looked(tmp_path, history):
+    shelve(tmp_path)
+    _, out, err = history("--serial", "other")
+    assert out == "0 runs\n"
+    assert str(tmp_path / "history.sqlite") in err and "--out" in err
