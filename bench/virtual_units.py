@@ -3,11 +3,13 @@
 from importlib import import_module
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 from bench.product import Product
 from bench.tomlfile import Document, unknown_key
-from bench.workspace import locate
+from bench.workspace import locate, shipped_root
 from instruments.errors import InputError
-from instruments.virtual.sensors import SECTIONS
+from instruments.virtual.sensors import SECTIONS, Stimulus
 from instruments.virtual.unit import UnitHeader, UnitSpec
 
 _HOME = "fixtures/units"
@@ -25,7 +27,26 @@ def load_virtual_unit(name: str | Path | None, product: Product) -> UnitSpec:
         sensors[key] = document.validate(getattr(import_module(module), kind), tables.pop(key), key)
     if not sensors:
         raise document.error([], f"it has no sensor; add one of the tables {', '.join(SECTIONS)}")
-    return UnitSpec(document.path.stem, document.validate(UnitHeader, tables), sensors)
+    unit = UnitSpec(document.path.stem, document.validate(UnitHeader, tables), sensors)
+    given, wanted = _columns(unit, product.wire.sample_rate), list(product.wire.units())
+    if not set(given) & set(wanted):
+        raise InputError(
+            f"{document.path}: this virtual unit gives {_some(given)}, but none of the columns "
+            f"that {product.name} sends ({_some(wanted)}); choose another with --sim-unit"
+        )
+    return unit
+
+
+def _columns(unit: UnitSpec, sample_rate: float) -> list[str]:
+    """Found by taking one sample from a throwaway copy of each sensor."""
+    period, still = 1 / sample_rate, np.zeros((1, 3))
+    stimulus = Stimulus(np.array([period]), period, still, still, still)
+    built = (spec.build(np.random.default_rng(0), sample_rate) for spec in unit.sensors.values())
+    return [name for sensor in built for name in sensor.sample(stimulus)]
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:4]) + (", ..." if len(names) > 4 else "")
 
 
 def _find(name: str | Path | None, product: Product) -> Path:
@@ -38,4 +59,11 @@ def _find(name: str | Path | None, product: Product) -> Path:
     try:
         return locate(str(name), _HOME)
     except InputError:
-        return locate(str(name), f"{_HOME}/{folder}".rstrip("/"), None)
+        if folder:
+            return locate(str(name), f"{_HOME}/{folder}")
+    homes = (Path(_HOME), shipped_root() / _HOME)
+    folders = sorted({path.parent.name for home in homes for path in home.glob("*/*.toml")})
+    raise InputError(
+        f"{name}: no such file; give a virtual unit's file, or FOLDER/NAME such as triaxial/good "
+        f"({_HOME}/ has {', '.join(folders)})"
+    )

@@ -143,3 +143,18 @@ def test_the_manuals_least_product_passes_and_is_rehearsed(run_unit, tmp_path):
     product = write(tmp_path, "least.toml", manual.split("```toml\n")[1].partition("```")[0])
     assert list(prepare(RunRequest(product, ["A"])).rehearsal) == ["tumble"]
     assert run_unit(product).verdict == "PASS"
+
+
+def test_another_products_virtual_unit_is_refused(cli, tmp_path):
+    out = tmp_path / "out"
+    code, _, err = cli("run", "triaxial", "--serial", "A", "--sim-unit", "hrg/good", "--out", out)
+    assert (code, out.exists()) == (2, False)
+    assert "gives hrg.z" in err and "accel.x" in err
+
+
+def test_a_bare_unit_name_without_a_folder_lists_the_folders(cli, tmp_path):
+    product = tmp_path / "mine.toml"
+    product.write_text('extends = "triaxial"\nvirtual_unit = ""\n')
+    code, _, err = cli("run", product, "--serial", "A", "--sim-unit", "good", "--out", tmp_path)
+    assert code == 2
+    assert "such as triaxial/good" in err and "imu, magnetometer" in err
