@@ -53,12 +53,14 @@ def describe(entry: Measurement) -> str:
         )
     nearest = min(ends, key=lambda end: abs(end - value))
     shown = rounded(entry)
-    stated = f"{entry.name} = {shown.value} {shown.uncertainty}".rstrip() + unit
+    stated = " ".join(filter(None, [entry.name, "=", shown.value, shown.uncertainty])) + unit
     if entry.verdict != Verdict.FAIL:
         return f"{stated} straddles its limit of {nearest:g}{unit}"
     side = "above" if value > nearest else "below"
     excess = float(f"{abs(value - nearest):.3g}")
-    return f"{stated} is {excess:g}{unit} {side} its limit of {nearest:g}{unit}"
+    # "By 5 %" would read as a share of the limit.
+    step = f" percentage point{'' if excess == 1 else 's'}" if entry.unit == "%" else unit
+    return f"{stated} is {side} its limit of {nearest:g}{unit}, by {excess:g}{step}"
 
 
 def _unmeasured(entries: Sequence[Measurement]) -> list[str]:

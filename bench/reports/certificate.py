@@ -1,5 +1,6 @@
 """The certificate: one static HTML page, made from the record alone."""
 
+from functools import partial
 from pathlib import Path
 
 from bench.archive.atomic import write_atomically
@@ -27,6 +28,7 @@ def render_certificate(record: Record) -> str:
         curves=_untabulated(record),
         overdue=[each for each in record.instruments if _is_overdue(each, record)],
         grid=grid,
+        ending=partial(wording.step_outcome, record),
     )
 
 

@@ -51,7 +51,10 @@ def rounded(entry: Measurement) -> Rounded:
         interval = ", ".join(_text(end, exponent) for end in ends)
         return Rounded(_text(middle, exponent), f"[{interval}]")
     reach = reach or _round(half_width, place, ROUND_CEILING)
-    return Rounded(_text(middle, exponent), f"± {_text(reach, exponent)}")
+    # A value lost in its uncertainty would read as 0.0e-8 or 0.5e-15.
+    own = min(exponent, middle.adjusted()) if exponent else 0
+    shown = _text(middle, own) if middle or not exponent else "0"
+    return Rounded(shown, f"± {_text(reach, exponent)}")
 
 
 def span(entry: Measurement) -> tuple[float, float] | None:

@@ -1,6 +1,7 @@
 """A record in the terminal. Users' text goes in as `Text`, so it is never read as markup."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -10,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bench.archive.records import CERTIFICATE_FILE
+from bench.archive.seal import MANIFEST_FILE
 from bench.record import Record, Verdict
 from bench.reports.coefficients import grid
 from bench.reports.progress import Progress
@@ -70,7 +72,7 @@ def print_measurements(record: Record, stream: TextIO | None = None) -> None:
 
 
 def print_summary(record: Record, folder: Path, stream: TextIO | None = None) -> None:
-    """Close a run: its verdict, what failed and by how much, and where the certificate is."""
+    """Close a run: its verdict, what failed and by how much, its seal and its certificate."""
     console = _console(stream)
     marks = [("  SIMULATED", record.simulated), ("  REPLAY", record.kind == "replay")]
     console.print(
@@ -89,6 +91,10 @@ def print_summary(record: Record, folder: Path, stream: TextIO | None = None) ->
     _print_list(console, "", reasons)
     _print_list(console, "Findings", record.findings)
     _print_list(console, "Warnings", record.warnings)
+    with suppress(OSError):
+        _, sealed, seal = (folder / MANIFEST_FILE).read_bytes().rpartition(b"\n# seal ")
+        if sealed:
+            console.print(_text(f"Seal: {seal.decode(errors='replace').strip()}"))
     certificate = folder / CERTIFICATE_FILE
     if certificate.is_file():
         console.print(_text(f"Certificate: {certificate}"))

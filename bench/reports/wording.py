@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from bench.record import DecisionRule, Record, Verdict
+from bench.record import DecisionRule, Record, Step, Verdict
 from bench.reports.text import counted
 
 DECISION_RULES: dict[DecisionRule, str] = {
@@ -36,6 +36,7 @@ _TALLIES = {
     Verdict.ERROR: "without a value",
     Verdict.PASS: "met",
 }
+_STEP_LOOKS = {"passed": "PASS", "failed": "FAIL", "inconclusive": "INCONCLUSIVE"}
 
 
 def heading(record: Record) -> str:
@@ -74,6 +75,18 @@ def tally(record: Record) -> str:
         return "No value was checked against a limit."
     parts = [f"{counts[verdict]} {word}" for verdict, word in _TALLIES.items() if counts[verdict]]
     return f"{counted(counts.total(), 'limit')}: {', '.join(parts)}."
+
+
+def step_outcome(record: Record, step: Step) -> tuple[str, str]:
+    """The word for how a step ended, and the class of the badge that shows it."""
+    verdicts = {entry.verdict for entry in record.measurements if entry.step == step.name}
+    if step.outcome == "passed" and not any(verdicts):
+        # The record does not say whether the step asserted anything.
+        return "done, no limits", "NEUTRAL"
+    # A fault of the bench or the plan leaves a message.
+    if step.outcome == "error" and not step.message and Verdict.ERROR in verdicts:
+        return "not observable", "NEUTRAL" if record.verdict == Verdict.FAIL else "ERROR"
+    return step.outcome, _STEP_LOOKS.get(step.outcome, "ERROR")
 
 
 def identity(record: Record) -> dict[str, str]:

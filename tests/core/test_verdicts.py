@@ -5,6 +5,7 @@ import pytest
 from bench import Estimate
 from bench.checks import Checks
 from bench.limits import Limit
+from bench.verdict import describe
 from tests.core.files import with_plan
 
 MEASURES = "def test_a(check):\n    check('custom.a', GOOD)\n"
@@ -72,8 +73,16 @@ def test_a_failure_says_by_how_much_and_outranks_a_skip(run_unit, tmp_path):
     steps = "def test_a(check): check('custom.a', Estimate(1.5, 0.1))\ndef test_b(): pytest.skip()"
     record = run_unit(with_plan(tmp_path, steps))
     assert record.verdict == "FAIL"
-    assert record.reasons[0] == "custom.a = 1.50 ± 0.10 is 0.5 above its limit of 1"
+    assert record.reasons[0] == "custom.a = 1.50 ± 0.10 is above its limit of 1, by 0.5"
     assert "<failure" in (run_unit.outcome.folder / "junit.xml").read_text()
+
+
+def test_an_excess_does_not_read_as_relative():
+    check = Checks({"share": Limit(lower=95, unit="%"), "count": Limit(upper=0)})
+    assert describe(check("share", Estimate(0.0, 0.0, "%"))) == (
+        "share = 0 % is below its limit of 95 %, by 95 percentage points"
+    )
+    assert describe(check("count", Estimate(92, 0))) == "count = 92 is above its limit of 0, by 92"
 
 
 def test_narrowing_never_passes_even_with_every_limit_measured(run_unit, tmp_path, monkeypatch):

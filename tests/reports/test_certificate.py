@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from bench.record import Verdict
+from bench.record import Step, Verdict
 from bench.reports.certificate import render_certificate
 from bench.verdict import conclude
 from tests.reports.pages import Page
@@ -50,6 +50,23 @@ def test_each_step_shows_the_value_with_the_least_margin():
     # The fillers reach 0.073 of the 0.1 allowed.
     assert "square. custom.filler.2 passed" in text_of(full_record(offset=0.02))
     assert "square. custom.offset passed" in text_of(full_record(offset=-0.09))
+
+
+def test_a_step_is_not_said_to_pass_or_to_break_the_bench_when_it_did_neither():
+    record = full_record(offset=0.2)
+    hidden = next(entry for entry in record.measurements if entry.value is None)
+    hidden.step, hidden.verdict = "dead", Verdict.ERROR
+    record.steps += [
+        Step(name="idle", outcome="passed"),
+        Step(name="dead", outcome="error"),
+        Step(name="broken", outcome="error", message="the table stalled"),
+    ]
+    badges = re.findall(r'<td><span class="badge (\w+)">([a-z, ]+)<', render_certificate(record))
+    assert badges[-3:] == [
+        ("NEUTRAL", "done, no limits"),
+        ("NEUTRAL", "not observable"),
+        ("ERROR", "error"),
+    ]
 
 
 def test_it_names_simple_acceptance():

@@ -2,6 +2,7 @@ import io
 
 import pytest
 
+from bench.archive.seal import seal
 from bench.reports.terminal import Progress, print_measurements, print_summary
 from tests.reports.records import MARKUP, full_record
 
@@ -40,8 +41,15 @@ def test_the_summary_says_what_failed_by_how_much_and_where(capsys, tmp_path):
     print_summary(full_record(offset=0.25, serial="SN7", simulated=True), tmp_path)
     out = capsys.readouterr().out
     assert "FAIL  plain SN7  SIMULATED" in out
-    assert "0.15 deg above its limit of 0.1 deg" in out
+    assert "is above its limit of 0.1 deg, by 0.15 deg" in out
     assert f"Certificate: {tmp_path / 'certificate.html'}\n" in out
+
+
+def test_the_summary_gives_the_seal(capsys, tmp_path):
+    (tmp_path / "certificate.html").touch()
+    sealed = seal(tmp_path)
+    print_summary(full_record(), tmp_path)
+    assert f"Seal: {sealed}\n" in capsys.readouterr().out
 
 
 def test_the_summary_promises_no_certificate_that_is_missing(capsys, tmp_path):

@@ -114,13 +114,16 @@ class Campaign:
         ):
             if failed:
                 examples = _some([str(outcome) for outcome, _ in failed])
-                found.append(f"{who} {what} {len(failed)} of {len(pool)} faults: {examples}.")
+                found.append(
+                    f"{who} {what} {len(failed)} of {len(pool)} injected faults. "
+                    f"The bench had put in: {examples}."
+                )
         if self._guessed:
             found.append(
                 f"{who} blamed a healthy sensor for {len(self._guessed)} of {len(self._open)} "
-                "faults that it has no means to isolate. Firmware that looks up the pattern of "
-                "triad differences does this: on four sensors every fault gives the same pattern, "
-                "and the only sound answer is all the candidates."
+                "injected faults that it has no means to isolate. Firmware that looks up the "
+                "pattern of triad differences does this: on four sensors every fault gives the "
+                "same pattern, and the only sound answer is all the candidates."
             )
         elif kinds := sorted({o.order.kind for o, r in self._open if len(r.suspects) > 1}):
             found.append(
