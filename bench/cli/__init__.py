@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from bench import __version__
+from bench.cli.usage import use_plain_names
 from instruments.errors import BenchError, InputError
 
 BAD_INPUT = 2
@@ -74,6 +75,7 @@ def _dispatch(name: str, args: list[str]) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     command = typer.main.get_command(import_module(f"{__name__}.{name}").app)
+    use_plain_names(command)
     try:
         command.main(args, prog_name=f"gyrobench {name}")
     except SystemExit as ending:

@@ -15,6 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from bench.analysis import Acceptance, Analysis, Reading, Scaling
+from bench.cli.usage import use_plain_names
 from bench.record import Record
 from instruments.errors import InputError
 from instruments.units import units_like
@@ -178,7 +179,8 @@ def _run_kind(context: typer.Context) -> None:
     command.__annotations__ = {option.name: option.annotation for option in parameters}
     parser = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
     parser.command(help=inspect.getdoc(kind))(command)
-    typer.main.get_command(parser).main(context.args, prog_name=context.command_path)
+    parsing = use_plain_names(typer.main.get_command(parser))
+    parsing.main(context.args, prog_name=context.command_path)
 
 
 for _name, (_, _summary) in KINDS.items():

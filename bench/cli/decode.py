@@ -13,7 +13,7 @@ import typer
 from pydantic import ValidationError
 
 from bench.archive.atomic import replacing
-from bench.reports.text import printable
+from bench.reports.text import counted, printable
 from bench.spreadsheet import safe_cell
 from instruments.errors import InputError
 from instruments.wire import Decoder, Frames, WireFormat, format_class, format_names
@@ -49,7 +49,7 @@ def decode(
         typer.Option("--set", metavar="KEY=VALUE", help="Any other key of the wire format."),
     ] = None,
 ) -> None:
-    """Decode a raw byte stream, and count its lost, corrupt, repeated and flagged frames."""
+    """Decode a raw byte stream, and count its intact, lost, repeated and flagged frames."""
     flags = {
         "sample_rate": sample_rate,
         "accel_range": accel_range,
@@ -166,7 +166,14 @@ def _advice(head: bytes) -> str:
 def _print_summary(counts: Counts, units: dict[str, str], assumed: dict[str, Any]) -> None:
     numbers = {key: value for key, value in asdict(counts).items() if value is not None}
     lines = {key: f"{value:,}" for key, value in numbers.items()}
-    lines["corrupt"] += f" ({lines.pop('corrupt_bytes')} bytes)"
+    lines["frames"] += " intact"
+    del lines["corrupt"], lines["corrupt_bytes"]
+    lines["skipped"] = counted(counts.corrupt_bytes, "byte")
+    if counts.corrupt:
+        lines["skipped"] += (
+            f" in {counted(counts.corrupt, 'place')} outside those frames: other data, such as a "
+            "logger's text, or damaged frames"
+        )
     lines.setdefault("lost", "unknown: the frames carry no counter")
     lines["columns"] = ", ".join(f"{name} [{u}]" if u else name for name, u in units.items())
     if assumed:

@@ -46,6 +46,13 @@ def test_each_kind_of_trouble_is_counted_across_blocks(cli, stream, monkeypatch)
     assert code == 0 and json.loads(out).items() >= counts.items()
 
 
+def test_a_loggers_text_does_not_make_intact_frames_look_corrupt(cli, stream):
+    frames = wire("stim300").encode({"gyro.x": np.ones(5)}, 0)
+    out = cli("decode", "stim300", stream(b"M,4169".join(frames)))[1]
+    assert "5 intact" in out and "skipped   24 bytes in 4 places" in out
+    assert "corrupt" not in out
+
+
 def test_what_the_frames_do_not_say_is_stated_and_can_be_set(cli, stream, tmp_path):
     code, out, _ = cli("decode", "kvh1750", stream(KVH))
     assert code == 0 and "flagged   1" in out and "gyro_output=delta" in out
