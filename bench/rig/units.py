@@ -17,6 +17,8 @@ from instruments.links import Links
 _LISTEN_FIRST = 1.0
 """Seconds of frames before the first segment, from which the unit's clock is first timed."""
 _DECODE_EVERY = 10.0
+_DRAIN = 0.05
+"""Seconds for a last command to leave the port before it is closed."""
 
 
 class Units:
@@ -100,12 +102,14 @@ class Units:
 
     def clear_faults(self) -> list[str]:
         """Returns a loud message for each that may still be set."""
-        problems = []
-        for line, route in list(self.clearing):
+        problems, lines = [], list(self.clearing)
+        for line, route in lines:
             try:
                 self.send(line, route, None)
             except BenchError as error:
                 problems.append(f"AN INJECTED FAULT MAY STILL BE SET: {error}")
+        if lines:
+            self._clock.sleep(_DRAIN)
         return problems
 
     def bytes_written(self) -> int:
