@@ -21,6 +21,7 @@ def commands(page):
     return [found[0] for block in blocks for found in re.findall(command, block, re.S | re.M)]
 
 
+@pytest.mark.manual
 @pytest.mark.skipif(sys.platform == "win32", reason="the examples are for a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda p: p.name)
 def test_commands(page, tmp_path):
