@@ -11,8 +11,10 @@ quantity which Greenhall and Riley's algorithm approximates.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.estimators.allan import AllanVariance
 from bench.estimators.estimate import Array
@@ -25,7 +27,7 @@ _FLICKER_REACH = 8  # cluster lengths past which cÂ² of flicker, falling as lagâ
 
 def shapes(sizes: Array | tuple[int, ...]) -> Array:
     """The variance of each noise at unit level: one row per cluster size."""
-    return np.asarray(sizes, float)[:, None] ** np.arange(-2.0, 2.0)
+    return np.asarray(np.asarray(sizes, float)[:, None] ** np.arange(-2.0, 2.0))
 
 
 def covariance(curve: AllanVariance, levels: Array) -> Array:
@@ -60,7 +62,7 @@ def _all_pairs(sizes: tuple[int, ...], lengths: tuple[int, ...], strides: tuple[
 
 def _pair(first: int, second: int, lengths: Array, stride: int) -> Array:
     """The covariance of two estimates, as a quadratic form in the four levels."""
-    kinks = (first * np.arange(3)[:, None] - second * np.arange(3)).ravel()
+    kinks: NDArray[Any] = (first * np.arange(3)[:, None] - second * np.arange(3)).ravel()
     lags, widths = _lags(kinks, _FLICKER_REACH * max(first, second))
     t = np.abs(lags[:, None] - kinks).astype(float)
     flicker = t**2 * np.log(np.maximum(t, 1)) / (4 * np.log(2))
@@ -71,7 +73,7 @@ def _pair(first: int, second: int, lengths: Array, stride: int) -> Array:
     terms[0, :] *= stride
     terms[1:, 0] *= stride
     counts = _placements(np.array([2 * first, 2 * second]), lengths)
-    return terms / (2 * counts[0] * counts[1] * float(first * second) ** 2)
+    return np.asarray(terms / (2 * counts[0] * counts[1] * float(first * second) ** 2))
 
 
 def _lags(kinks: Array, reach: int) -> tuple[Array, Array]:

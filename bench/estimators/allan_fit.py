@@ -132,7 +132,8 @@ class _Scores:
 
     def pull(self, levels: Array) -> Array:
         """The scores, shifted so that the cost's gradient is `2 * pull @ slope`."""
-        return self.of(levels) - np.cbrt(np.maximum(self.design @ levels, _TINY)) @ self._colour
+        shift = np.cbrt(np.maximum(self.design @ levels, _TINY)) @ self._colour
+        return np.asarray(self.of(levels) - shift)
 
     def least(self, levels: Array, present: NDArray[np.bool_] = _ALL) -> Array:
         """Gauss-Newton steps, halved until they help. Of n, b and k, those not present stay 0."""

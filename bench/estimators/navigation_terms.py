@@ -69,7 +69,8 @@ def cross_check(runs: Sequence[ManoeuvreErrors], body: BodyFrame) -> dict[str, T
     shifts = solver @ np.concatenate([run.residual for run in runs])
 
     def estimate(value: float, row: Array, budget: Mapping[str, Array], unit: str) -> Estimate:
-        return from_variances(value, {k: row @ each @ row for k, each in budget.items()}, unit)
+        variances = {source: float(row @ each @ row) for source, each in budget.items()}
+        return from_variances(value, variances, unit)
 
     checks = {}
     for index, (name, unit) in enumerate(zip(TERMS, TERM_UNITS, strict=True)):

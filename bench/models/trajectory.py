@@ -62,7 +62,8 @@ class Site:
     def earth_rate(self, position: Array) -> Array:
         """`Ω = Ω·(cos L, sin L, 0)`."""
         latitude = self.latitude_at(position)
-        return EARTH_RATE * np.stack([np.cos(latitude), np.sin(latitude), 0 * latitude], axis=-1)
+        direction = np.stack([np.cos(latitude), np.sin(latitude), 0 * latitude], axis=-1)
+        return np.asarray(EARTH_RATE * direction)
 
     def curvature(self, position: Array) -> Array:
         """The matrix that turns velocity into transport rate: `ρ = (vE, vE·tan L, −vN) / R`."""
