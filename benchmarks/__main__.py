@@ -3,6 +3,7 @@
 python -m benchmarks [--quick] [NAME ...]
 """
 
+import os
 import sys
 from importlib import import_module
 
@@ -17,6 +18,7 @@ def main(arguments: list[str]) -> int:
     if not set(names) <= set(NAMES):
         print(f"{__doc__}\nNames: {', '.join(NAMES)}", file=sys.stderr)
         return 2
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, for peers too
     rows = []
     for name in names:
         print(f"== {name}", flush=True)

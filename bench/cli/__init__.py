@@ -1,5 +1,6 @@
 """The `gyrobench` command. Each subcommand is a module with a Typer `app`, loaded when called."""
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -51,6 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     if name not in COMMANDS:
         return _complain(f"no command {name!r}; choose from {', '.join(COMMANDS)}", BAD_INPUT)
+    # The matrices are small, and the acquisition needs a core more than the algebra does.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         return _dispatch(name, args)
     except InputError as error:
