@@ -180,7 +180,9 @@ class _Play:
                 since = max(since, min(starts, default=inf))
             allowed = BLIND_DRIVER_STOP if self.driver == "aerosmith" else allowed
             self.expect(since == inf or self.trial.verdict == "ERROR", "the fault went unnoticed")
-        latency = witness.driven_for(roles, since, self.at + self.scene.lasts)
+        # A run waits a second for a late reply. A move that it starts after that has a sound link.
+        begun_by = self.at + 1.0 if self.trial.fault == "late reply" else inf
+        latency = witness.driven_for(roles, since, self.at + self.scene.lasts, begun_by)
         self.trial.stop_latency = latency or None
         self.expect(allowed and latency <= allowed, f"the stop came after {latency:.2f} s")
         if self.trial.fault == "hang":

@@ -112,12 +112,14 @@ class Witness:
     def first_stop(self, role: str, since: float) -> float:
         return min((t for t in self.bench.axes[role].stop_times if t >= since), default=inf)
 
-    def driven_for(self, roles: list[str], since: float, until: float = inf) -> float:
+    def driven_for(
+        self, roles: list[str], since: float, until: float = inf, begun_by: float = inf
+    ) -> float:
         """The longest that a command to move stood between those times without a stop."""
         spans = [
             min(end, self.first_stop(role, start), until) - max(start, since)
             for role, start, end in self.motions
-            if role in roles
+            if role in roles and start <= begun_by
         ]
         return max([0.0, *spans])
 
