@@ -8,11 +8,11 @@ __version__ = "0.1.0"
 # Loaded on first use: every pytest run and `gyrobench --help` import this package.
 _HOMES = {
     "BenchError": "instruments.errors",
-    "Chart": "bench.record",
-    "Estimate": "bench.estimators.estimate",
+    "Chart": "bench.core.record",
+    "Estimate": "bench.core.estimate",
     "InputError": "instruments.errors",
-    "Series": "bench.record",
-    "Table": "bench.record",
+    "Series": "bench.core.record",
+    "Table": "bench.core.record",
 }
 
 __all__ = list(_HOMES)

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import allantools
 import numpy as np
 
-from bench.estimators.allan import allan_variance, octaves
-from bench.estimators.allan_covariance import _all_pairs, _own_terms
-from bench.estimators.allan_noise import estimate_noise
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
+from bench.families.noise.maths.allan import allan_variance, octaves
+from bench.families.noise.maths.allan_covariance import _all_pairs, _own_terms
+from bench.families.noise.maths.allan_noise import estimate_noise
 
 
 def _seconds(work: Callable[[], Array]) -> float:

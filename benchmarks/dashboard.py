@@ -9,13 +9,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from bench.core.record import Measurement, Record, Verdict
 from bench.history.dashboard import write_dashboard
 from bench.history.database import connect, writing
 from bench.history.location import in_file
 from bench.history.lot import survey
 from bench.history.queries import Filter
 from bench.history.rows import store
-from bench.record import Measurement, Record, Verdict
 
 QUANTITIES = 20
 SPREADS = np.linspace(0.1, 0.45, QUANTITIES)

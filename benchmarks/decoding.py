@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator
 import anycrc
 import numpy as np
 
-from bench.cli.decode import BLOCK
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
+from bench.ui.cli.decode import BLOCK
 from instruments.wire import Frames, parse_wire
 
 WIRE = parse_wire(

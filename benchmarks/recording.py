@@ -13,10 +13,10 @@ import numpy as np
 import openhtf
 from openhtf.output.callbacks.json_factory import OutputToJSON
 
-from bench.archive.seal import seal
 from bench.capture import layout
 from bench.capture.stream import UnitStream
 from bench.capture.writer import CaptureWriter
+from bench.storage.seal import seal
 from instruments.wire import parse_wire
 
 COUNT, BURST, RATE = 100_000, 16, 1000

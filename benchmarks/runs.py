@@ -7,10 +7,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-from bench.record import Record
-from bench.rig.motion import Motion
-from bench.rig.stage import Stage
-from bench.runs import RunRequest, run_plan
+from bench.control.motion import Motion
+from bench.control.stage import Stage
+from bench.core.record import Record
+from bench.run import RunRequest, run_plan
 from benchmarks.commands import seconds
 
 PRODUCTS = ("triaxial", "magnetometer", "imu", "hrg", "redundant-imu")

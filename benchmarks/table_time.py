@@ -11,11 +11,11 @@ import numpy as np
 
 from bench.families.hrg.procedure import RESTS
 from bench.families.triad.procedure import TUMBLE
-from benchmarks.virtual_lot.lot import LOTS, TYPICAL
-from benchmarks.virtual_lot.outcomes import COVERED, PASSED
-from benchmarks.virtual_lot.steps import STEPS
-from benchmarks.virtual_lot.study import Study
-from benchmarks.virtual_lot.wire_runs import table_seconds
+from validation.virtual_lot.lot import LOTS, TYPICAL
+from validation.virtual_lot.outcomes import COVERED, PASSED
+from validation.virtual_lot.steps import STEPS
+from validation.virtual_lot.study import Study
+from validation.virtual_lot.wire_runs import table_seconds
 
 UNITS = 150_000
 BAD_UNITS = 30_000

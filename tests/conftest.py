@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -39,7 +40,7 @@ def shared_data():
 @pytest.fixture
 def cli(capsys):
     """Run `gyrobench ARGS` in this process; gives the exit code, output and error text."""
-    from bench.cli import main
+    from bench.ui.cli import main
 
     def run(*args):
         capsys.readouterr()
@@ -53,7 +54,7 @@ def cli(capsys):
 def run_unit(tmp_path, monkeypatch):
     """Run a plan on the virtual bench and give its record. For speed, no plot is drawn."""
     from bench.reports import charts
-    from bench.runs import RunRequest, live_run, run_plan
+    from bench.run import RunRequest, live_run, run_plan
 
     monkeypatch.setattr(live_run, "file_run", lambda folder, url: None)
     monkeypatch.setattr(charts, "_drawn", lambda chart: "")
@@ -66,3 +67,13 @@ def run_unit(tmp_path, monkeypatch):
         return run.outcome.record
 
     return run
+
+
+@pytest.fixture
+def stored_run(tmp_path):
+    """A copy of a passed run of `triaxial`, which a test may spoil."""
+    from bench.core.record import FORMAT_VERSION
+
+    archive = Path(__file__).parent / "stored_runs" / f"format-{FORMAT_VERSION}.zip"
+    shutil.unpack_archive(archive, tmp_path / "stored")
+    return tmp_path / "stored"

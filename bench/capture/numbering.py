@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 from instruments.wire.format import Frames, WireFormat
 
 Integers = NDArray[np.int64]
@@ -15,7 +15,7 @@ _LONGEST_HOLD = 2.0
 
 
 @dataclass(frozen=True)
-class Place:
+class StreamPosition:
     """Just past a frame: where decoding can start afresh."""
 
     offset: int = 0
@@ -38,14 +38,14 @@ class Numbered:
     defects: dict[str, Integers]
     """How many frames of each kind of defect lie at or just before the row."""
 
-    def place(self, row: int) -> Place:
-        return Place(
+    def place(self, row: int) -> StreamPosition:
+        return StreamPosition(
             int(self.end[row]), int(self.tick[row]), int(self.counter[row]), self.arrival[row]
         )
 
 
 def number_frames(
-    frames: Frames, wire: WireFormat, origin: int, after: Place, arrivals: NDArray[np.void]
+    frames: Frames, wire: WireFormat, origin: int, after: StreamPosition, arrivals: NDArray[np.void]
 ) -> Numbered:
     """`origin` is the stream offset at which the decoder started; `after` the frame before."""
     values = np.column_stack([frames.column(name) for name in wire.units()])

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from bench.capture import layout
 from bench.capture.segment import Readback, Segment
 from bench.capture.stream import UnitStream
-from bench.product import Product
-from bench.record import Event
-from bench.station import Station
+from bench.config.product import Product
+from bench.config.station import Station
+from bench.core.record import Event
 from instruments.errors import BenchError, InputError
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 from instruments.errors import BenchError
 
 

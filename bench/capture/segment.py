@@ -7,7 +7,7 @@ from typing import Any
 
 from bench.capture.samples import Samples
 from bench.capture.stream import UnitStream, Window
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.capture import layout
-from bench.capture.numbering import Numbered, Place, number_frames
+from bench.capture.numbering import Numbered, StreamPosition, number_frames
 from bench.capture.samples import Samples
 from bench.capture.timebase import JUMP, Period, measure_period
-from bench.record import LinkCounts
+from bench.core.record import LinkCounts
 from instruments.errors import BenchError
 from instruments.units import si_factor
 from instruments.wire.format import WireFormat
@@ -50,7 +50,7 @@ class UnitStream:
         self._places = np.empty(0, _PLACE)
         self._defects: list[NDArray[np.int64]] = []
         self._periods: dict[int, Period] = {}
-        self._last = Place()
+        self._last = StreamPosition()
         self._fed = 0
         self.counts = LinkCounts()
         self.last_good_arrival: float | None = None
@@ -139,7 +139,7 @@ class UnitStream:
         """Decode again the frames around those sample numbers, in the wire format's own units."""
         ticks, offsets = self._places["tick"], self._places["offset"]
         index = int(np.searchsorted(ticks, first)) - 1
-        place = Place(*self._places[index].tolist()) if index >= 0 else Place()
+        place = StreamPosition(*self._places[index].tolist()) if index >= 0 else StreamPosition()
         # Two chunks more, since a decoder may look ahead before it trusts a frame.
         last = len(ticks) if stop is None else int(np.searchsorted(ticks, stop)) + 2
         decoder, origin = self._wire.decoder(), place.offset
@@ -153,7 +153,7 @@ class UnitStream:
                 place = rows.place(-1)
                 yield rows
 
-    def _number(self, data: bytes, after: Place) -> Numbered:
+    def _number(self, data: bytes, after: StreamPosition) -> Numbered:
         return number_frames(self._decoder.feed(data), self._wire, 0, after, self._arrivals)
 
     def _known(self, size: int | None) -> NDArray[np.void]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 
 JUMP = 0.025
 """A step in the envelope above this many seconds means frames that the counter did not show."""

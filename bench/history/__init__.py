@@ -6,7 +6,7 @@ from pathlib import Path
 
 CATCH_UP_SECONDS = 5.0
 """How long one run spends on earlier runs that were missed. The next run carries on."""
-PATIENCE_SECONDS = 30.0
+TIMEOUT_SECONDS = 30.0
 
 
 def file_run(folder: Path, url: str | None = None) -> str | None:
@@ -14,19 +14,19 @@ def file_run(folder: Path, url: str | None = None) -> str | None:
 
     def work() -> str | None:
         from bench.history.database import connect
-        from bench.history.filing import Shelf
+        from bench.history.indexing import RunIndexer
         from bench.history.location import locate
 
         run = folder.absolute()
         with connect(locate(url, run.parent)) as engine:
-            return Shelf(engine, run.parent).catch_up(run.name, CATCH_UP_SECONDS).warning
+            return RunIndexer(engine, run.parent).catch_up(run.name, CATCH_UP_SECONDS).warning
 
     answers: list[str | None] = []
     # Socket timeouts miss a name look-up that hangs and a server that freezes in mid-reply.
     worker = threading.Thread(target=lambda: answers.append(_warning_from(work)), daemon=True)
     worker.start()
-    worker.join(PATIENCE_SECONDS)
-    return answers[0] if answers else _not_filed(f"no answer in {PATIENCE_SECONDS:g} s")
+    worker.join(TIMEOUT_SECONDS)
+    return answers[0] if answers else _not_filed(f"no answer in {TIMEOUT_SECONDS:g} s")
 
 
 def _warning_from(work: Callable[[], str | None]) -> str | None:

@@ -11,15 +11,15 @@ from typing import Any
 from urllib.parse import quote
 
 from bench import __version__
-from bench.archive.atomic import write_atomically
-from bench.estimators.process import yield_interval
+from bench.core.atomic import write_atomically
+from bench.core.record import Measurement
+from bench.core.rounding import limits_text
 from bench.history import plots
 from bench.history.links import certificate_link
 from bench.history.lot import Characteristic, Survey, attempts
 from bench.history.queries import Filter, Run
-from bench.record import Measurement
+from bench.maths.process import yield_interval
 from bench.reports.pages import environment
-from bench.reports.rounding import limits_text
 from instruments.errors import InputError
 
 UNITS_ON_THE_PAGE = 250

@@ -8,9 +8,9 @@ from typing import Any, TextIO
 
 import sqlalchemy as sa
 
+from bench.core.spreadsheet import safe_cell
 from bench.history.lot import first_attempts, units_of
 from bench.history.queries import Filter, Run, find_runs, measurements_of
-from bench.spreadsheet import safe_cell
 
 FORMAT_VERSION = 1
 _RUN_COLUMNS = [name for name in Run._fields if name != "key"]

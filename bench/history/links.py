@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from urllib.parse import quote
 
-from bench.archive.records import CERTIFICATE_FILE
+from bench.storage.records import CERTIFICATE_FILE
 
 
 def certificate_link(folder: str | Path, page_folder: Path) -> str:

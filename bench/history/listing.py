@@ -6,9 +6,9 @@ from pathlib import Path
 
 from rich.cells import cell_len
 
+from bench.core.text import printable
 from bench.history.queries import Run
-from bench.reports.text import printable
-from bench.safety.claims import Claim
+from bench.run.run_markers import RunMarker
 
 _HEADER = ("Started", "Product", "Serial", "Verdict", "Station", "Note", "Folder")
 
@@ -39,11 +39,11 @@ def _cells(run: Run) -> tuple[str, ...]:
 
 def _state(folder: Path) -> str:
     """What became of an unfinished run. Of one on another computer, that cannot be told."""
-    claim = Claim(folder)
+    marker = RunMarker(folder)
     with suppress(OSError):
-        if claim.mark.exists():
+        if marker.mark.exists():
             try:
-                return "killed" if claim.take() else "running"
+                return "killed" if marker.take() else "running"
             finally:
-                claim.release(finished=False)
+                marker.release(finished=False)
     return "running or killed"

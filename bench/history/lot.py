@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import sqlalchemy as sa
 
-from bench.estimators.estimate import Array
-from bench.estimators.process import Capability, ControlChart, capability, control_chart
+from bench.core.estimate import Array
 from bench.history.queries import Filter, Run, find_keys, find_runs, measurements_of
+from bench.maths.process import Capability, ControlChart, capability, control_chart
 
 Units = Mapping[tuple[str, str], list[Run]]
 """Every run of each unit, oldest first, by product and serial."""

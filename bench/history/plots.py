@@ -8,10 +8,10 @@ from math import ceil, inf, sqrt
 
 import numpy as np
 
-from bench.estimators.estimate import Array
-from bench.estimators.process import yield_interval
+from bench.core.estimate import Array
+from bench.core.record import Chart, Series
 from bench.history.lot import Characteristic, Lot
-from bench.record import Chart, Series
+from bench.maths.process import yield_interval
 
 LEAST_CAPABLE = 6
 LEAST_STABLE = 4

@@ -7,8 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from bench.core.record import Record, Verdict
 from bench.history.schema import measurements, runs
-from bench.record import Record, Verdict
 
 Row = dict[str, Any]
 

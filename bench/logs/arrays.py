@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.logs import sizes
-from bench.logs.source import Samples, Source
+from bench.logs.source import LogRows, Source
 from instruments.errors import InputError
 
 RECORDS = re.compile(r"([1-9]\d{0,3})x(float(?:32|64)|u?int(?:8|16|32|64))(le|be)?", re.I)
@@ -25,7 +25,7 @@ class ArraySource(Source):
         self.units = [""] * len(columns)
         self.numeric = [True] * len(columns)
 
-    def read(self, indices: Sequence[int], clock: int | None = None) -> Samples:
+    def read(self, indices: Sequence[int], clock: int | None = None) -> LogRows:
         chosen = [self._columns[index] for index in indices]
         lengths = [len(column) for column in chosen]
         if len(set(lengths)) > 1:
@@ -36,7 +36,7 @@ class ArraySource(Source):
         sizes.check_numbers(self._path, sum(lengths))
         with np.errstate(invalid="ignore"):  # a signalling NaN
             values = np.stack(chosen, axis=1, dtype=np.float64)
-        return Samples(np.asarray(values), warnings=[self._note] if self._note else [])
+        return LogRows(np.asarray(values), warnings=[self._note] if self._note else [])
 
 
 def open_records(path: Path, spec: re.Match[str]) -> ArraySource:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from bench.config.product import load_wire
 from bench.logs import sizes
-from bench.logs.source import Samples, Source
-from bench.product import load_wire
+from bench.logs.source import LogRows, Source
 from instruments.errors import InputError
 from instruments.wire import SHIPPED, Frames, WireFormat, parse_wire
 
@@ -30,7 +30,7 @@ class FrameSource(Source):
         self.sample_rate = self._wire.sample_rate
         self._frame_bytes = float(first.end[-1]) / len(first)
 
-    def read(self, indices: Sequence[int], clock: int | None = None) -> Samples:
+    def read(self, indices: Sequence[int], clock: int | None = None) -> LogRows:
         sizes.check_numbers(
             self._path, self._path.stat().st_size / self._frame_bytes * len(indices)
         )
@@ -57,7 +57,7 @@ class FrameSource(Source):
         values[1:][steps == 0] = np.nan  # a repeated frame
         lost = int((steps - 1).clip(0).sum())
         warnings = [f"{self._path}: {lost} frames were lost or corrupt"] if lost else []
-        return Samples(values, numbers=np.r_[0, np.cumsum(steps)], warnings=warnings)
+        return LogRows(values, numbers=np.r_[0, np.cumsum(steps)], warnings=warnings)
 
     def _frames(self) -> Iterator[Frames]:
         decoder = self._wire.decoder()

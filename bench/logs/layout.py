@@ -21,7 +21,7 @@ _SAMPLED_LINES = 150
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     separator: str
     start: int
     """How many lines come before the data."""
@@ -84,7 +84,7 @@ def filled(cells: Sequence[str]) -> int:
 
 def find_layout(
     path: Path, lines: Sequence[str], decimal: str | None, separator: str | None = None
-) -> Layout:
+) -> TextLayout:
     likely = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
     # Drawn evenly from a long head, so that a long preamble is outvoted.
     likely = likely[:: max(1, len(likely) // _SAMPLED_LINES)]
@@ -105,7 +105,7 @@ def find_layout(
     headers, units = _headers(path, lines[:start], separator, numeric)
     if not headers and (counted := _counting_header(lines[start : start + 2], separator)):
         headers, start = [counted], start + 1
-    return Layout(separator, start, fields, numeric, headers, units, rows)
+    return TextLayout(separator, start, fields, numeric, headers, units, rows)
 
 
 def _holds_numbers(cells: Sequence[str]) -> bool:
@@ -115,7 +115,7 @@ def _holds_numbers(cells: Sequence[str]) -> bool:
 
 def _with_any_separator(
     path: Path, lines: Sequence[str], likely: Sequence[str], decimal: str | None
-) -> Layout:
+) -> TextLayout:
     def read_by(separator: str) -> int:
         cells = (cell for line in likely for cell in split(line, separator))
         return sum(len(cell) + 1 for cell in cells if is_number(cell))
@@ -140,7 +140,7 @@ def _with_any_separator(
 
 def _one_column_or_two(
     path: Path, lines: Sequence[str], likely: Sequence[str], decimal: str | None
-) -> Layout:
+) -> TextLayout:
     """`12,5` is one number or two. The header can tell, and so can a row like `12,-5`."""
     whole = [re.fullmatch(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in likely]
     if decimal == "." or sum(map(bool, whole)) < max(1, 0.9 * len(likely) - 2):

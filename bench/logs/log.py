@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 from instruments.errors import InputError
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 from bench.logs import arrays, sizes
 from bench.logs.columns import TIME_UNITS, as_asked, find_column, time_unit_in, unit_in
 from bench.logs.encoding import find_encoding, text_chunks

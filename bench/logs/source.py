@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 
 
 @dataclass(frozen=True)
-class Samples:
+class LogRows:
     values: Array
     """One row per sample, with NaN for whatever could not be read."""
     places: NDArray[np.int64] | None = None
@@ -34,5 +34,5 @@ class Source(ABC):
     sample_rate: float | None = None
 
     @abstractmethod
-    def read(self, indices: Sequence[int], clock: int | None = None) -> Samples:
+    def read(self, indices: Sequence[int], clock: int | None = None) -> LogRows:
         """The columns at `indices`. That at `clock` may hold dates or times of day."""

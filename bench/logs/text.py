@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 from bench.logs import sizes
 from bench.logs.cells import is_missing, is_number, number, seconds
-from bench.logs.layout import BLANKS, Layout, filled, find_layout, is_comment, split
-from bench.logs.source import Samples, Source
+from bench.logs.layout import BLANKS, TextLayout, filled, find_layout, is_comment, split
+from bench.logs.source import LogRows, Source
 from instruments.errors import InputError
 
 Chunks = Callable[[], Generator[str, None, None]]
@@ -45,7 +45,7 @@ class TextSource(Source):
         self._line_length = sum(map(len, head)) / len(head) + 1
         self.headers, self.units, self.numeric = layout.headers, layout.units, layout.numeric
 
-    def read(self, indices: Sequence[int], clock: int | None = None) -> Samples:
+    def read(self, indices: Sequence[int], clock: int | None = None) -> LogRows:
         path, layout = self._path, self._layout
         sizes.check_numbers(path, path.stat().st_size / self._line_length * len(indices))
         for index in indices:
@@ -65,7 +65,7 @@ class TextSource(Source):
                 values.append(rows[kept])
                 places.append(np.flatnonzero(kept) + first + 1)
                 first += len(lines) - 1
-        samples = Samples(np.concatenate(values), np.concatenate(places))
+        samples = LogRows(np.concatenate(values), np.concatenate(places))
         samples.warnings.extend(parser.remarks(path, samples))
         return samples
 
@@ -82,7 +82,7 @@ def _with_last(pieces: Iterator[str]) -> Iterator[tuple[str, bool]]:
 
 @dataclass
 class _Parser:
-    layout: Layout
+    layout: TextLayout
     indices: Sequence[int]
     marks: Sequence[str | None]
     clock: int | None
@@ -113,7 +113,7 @@ class _Parser:
             self._drop_footer(lines, rows, kept)
         return rows, kept
 
-    def remarks(self, path: Path, samples: Samples) -> list[str]:
+    def remarks(self, path: Path, samples: LogRows) -> list[str]:
         if len(self.unreadable) > max(3, 0.1 * len(samples.values)):
             line, index, cell = self.unreadable[0]
             raise InputError(

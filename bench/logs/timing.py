@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 
 
 @dataclass(frozen=True)

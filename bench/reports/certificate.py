@@ -3,13 +3,13 @@
 from functools import partial
 from pathlib import Path
 
-from bench.archive.atomic import write_atomically
-from bench.archive.records import CERTIFICATE_FILE
-from bench.record import Curve, Instrument, Record
+from bench.core.atomic import write_atomically
+from bench.core.record import Curve, Instrument, Record
 from bench.reports import wording
 from bench.reports.coefficients import grid
 from bench.reports.pages import environment
 from bench.reports.rows import column_widths, sections
+from bench.storage.records import CERTIFICATE_FILE
 
 
 def render_certificate(record: Record) -> str:

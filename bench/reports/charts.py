@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from markupsafe import Markup
 
-from bench.record import Chart, Series
-from bench.reports.text import printable
+from bench.core.record import Chart, Series
+from bench.core.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

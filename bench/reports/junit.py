@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from xml.etree import ElementTree as xml
 
-from bench.archive.atomic import write_atomically
-from bench.record import Measurement, Record, Verdict
-from bench.reports.text import printable
+from bench.core.atomic import write_atomically
+from bench.core.record import Measurement, Record, Verdict
+from bench.core.text import printable
 from bench.reports.wording import identity
 
 
@@ -32,7 +32,7 @@ def complete_junit(path: Path, record: Record, scrub: Callable[[str], str] = str
     _store_with_verdict(path, root, record)
 
 
-def restate_junit(path: Path, record: Record) -> None:
+def sync_junit(path: Path, record: Record) -> None:
     _store_with_verdict(path, xml.parse(path).getroot(), record)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from bench.core.text import counted, duration, printable
 from bench.reports.charts import chart_svg
-from bench.reports.text import counted, duration, printable
 
 
 @cache

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import inf
 
-from bench.catalogue import find_quantity
-from bench.record import Chart, Measurement, Record, Step, Table, Verdict
-from bench.reports.rounding import Rounded, limits_text, rounded, span
+from bench.core.catalogue import find_quantity
+from bench.core.record import Chart, Measurement, Record, Step, Table, Verdict
+from bench.core.rounding import Rounded, limits_text, rounded, span
 
 _LOWER_AT, _UPPER_AT = 20.0, 80.0
 # In percent of a printed page's width.
@@ -38,7 +38,7 @@ class Row:
 
 
 @dataclass
-class Section:
+class ResultSection:
     """What one step of the plan produced."""
 
     title: str
@@ -58,12 +58,12 @@ class Section:
         return self.rows[min(margins)[-1]] if margins else None
 
 
-def sections(record: Record) -> list[Section]:
+def sections(record: Record) -> list[ResultSection]:
     """The steps that produced something, in the plan's order, then what belongs to no step."""
-    found = {step.name: Section(step.title or step.name, step) for step in record.steps}
+    found = {step.name: ResultSection(step.title or step.name, step) for step in record.steps}
 
-    def section(name: str) -> Section:
-        return found.setdefault(name, Section(name))
+    def section(name: str) -> ResultSection:
+        return found.setdefault(name, ResultSection(name))
 
     for entry in record.measurements:
         section(entry.step).rows.append(row(entry))

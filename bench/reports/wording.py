@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from bench.record import DecisionRule, Record, Step, Verdict
-from bench.reports.text import counted
+from bench.core.record import DecisionRule, Record, Step, Verdict
+from bench.core.text import counted
 
 DECISION_RULES: dict[DecisionRule, str] = {
     "guard-band": (

@@ -11,7 +11,7 @@ from serial.urlhandler import protocol_socket
 
 from instruments.links.transport import Disconnected, Transport
 
-_PATIENCE = 2.0
+_WRITE_TIMEOUT = 2.0
 """Seconds allowed for connecting and writing, where the read timeout is shorter."""
 
 
@@ -65,14 +65,14 @@ def open_serial(url: str, baud: int, timeout: float) -> serial.SerialBase:
 
     The port is not locked on POSIX, so that a second process can still send a stop.
     """
-    patience = max(timeout, _PATIENCE)
+    write_timeout = max(timeout, _WRITE_TIMEOUT)
     try:
         if url.lower().startswith("socket://"):
             check_serial_address(url)
-            return _SocketSerial(url, baud, timeout=timeout, write_timeout=patience)
+            return _SocketSerial(url, baud, timeout=timeout, write_timeout=write_timeout)
         if url.lower().startswith("rfc2217://"):  # which refuses a write timeout
             return serial.serial_for_url(url, baud, timeout=timeout)
-        return serial.serial_for_url(url, baud, timeout=timeout, write_timeout=patience)
+        return serial.serial_for_url(url, baud, timeout=timeout, write_timeout=write_timeout)
     except Exception as error:  # pyserial lets OSError, ValueError and termios.error through
         raise Disconnected(f"cannot open {url}: {error}") from error
 

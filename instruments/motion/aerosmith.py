@@ -137,10 +137,10 @@ class Aerosmith(LinkedAxis[AtlLink]):
         distance = abs(position - there)
         if distance > 3 * demand.fastest * (now - then + 0.1) + 1:
             self._fault("is turning far faster than it was told to: check rate_unit")
-        patience = _GRACE + 2 * step / demand.rate + sqrt(4 * step / demand.acceleration)
+        timeout = _GRACE + 2 * step / demand.rate + sqrt(4 * step / demand.acceleration)
         if distance > step:
             self._progress = (now, position)
-        elif now - then > patience and (demand.goal is None or abs(position - self._aim) > step):
+        elif now - then > timeout and (demand.goal is None or abs(position - self._aim) > step):
             self._fault("has stopped short: a stall, an interlock or a limit")
 
     def _leg(self, position: float, goal: float) -> None:

@@ -20,7 +20,7 @@ from instruments.virtual.spec import VirtualSpec
 from instruments.virtual.unit import UnitSpec, VirtualUnit
 from instruments.wire.format import WireFormat
 
-_PATIENCE = 2.0  # wall seconds for bytes to cross a loopback connection
+_TIMEOUT = 2.0  # wall seconds for bytes to cross a loopback connection
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class VirtualBench:
         assert self._stepped is not None
         written = self.host.bytes_written() if self.host else 0
         with self._hearing:
-            if not self._hearing.wait_for(lambda: self._heard >= written, _PATIENCE):
+            if not self._hearing.wait_for(lambda: self._heard >= written, _TIMEOUT):
                 self._heard = written  # lost on a dropped link
         burst = floor(end / self._spec.burst) * self._spec.burst
         if burst > self._stepped.time:

@@ -19,7 +19,7 @@ from typing import Any, Self
 Handler = Callable[[bytes], bytes]
 """Takes bytes as they arrive on one connection, and returns the bytes to answer with."""
 
-_PATIENCE = 2.0
+_TIMEOUT = 2.0
 """How long a write waits for a client that has stopped reading."""
 
 
@@ -40,7 +40,7 @@ class _Client:
                     sent += self._write(view[sent:])
                 except BlockingIOError:
                     # Wait once for a client that does not read; after that, overrun like a UART.
-                    if self._deaf or not select.select([], [self.handle], [], _PATIENCE)[1]:
+                    if self._deaf or not select.select([], [self.handle], [], _TIMEOUT)[1]:
                         self._deaf = True
                         return sent
             self._deaf = False
@@ -100,7 +100,7 @@ class Port(ABC):
             self._closed = True
         self.drop()
         self._bell.send(b".")
-        self._thread.join(2 * _PATIENCE)
+        self._thread.join(2 * _TIMEOUT)
         for handle in (*self._handles(), self._bell, self._ear):
             handle.close()
 

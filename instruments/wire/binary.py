@@ -13,7 +13,7 @@ from instruments.wire.checksum import ByteOrder, Checksum
 from instruments.wire.counter import ENDLESS, SampleCounter
 from instruments.wire.fields import WireField, check_fields, units_of
 from instruments.wire.format import Decoder, WireFormat
-from instruments.wire.layout import SIZES, Layout, Seal, Slot, Status
+from instruments.wire.layout import SIZES, Layout, PlacedField, Seal, Status
 from instruments.wire.scanner import Buffer, Candidates, Scanner, check
 
 
@@ -88,7 +88,7 @@ class BinaryFormat(WireFormat):
         slots, statuses, counter, stored = [], [], None, None
         for field in self.fields:
             order = field.byte_order or self.byte_order
-            slot = Slot(field.names, at, field.type, order, field.scale, field.offset)
+            slot = PlacedField(field.names, at, field.type, order, field.scale, field.offset)
             unsigned = replace(slot, type="u" + field.type.removeprefix("u"))
             if field.role == "value":
                 slots.append(slot)
@@ -109,7 +109,7 @@ class BinaryFormat(WireFormat):
         constants.update(enumerate(trailer, at))
         return Layout(at + len(trailer), constants, slots, statuses, counter, seal)
 
-    def _seal(self, body: int, stored: Slot | None) -> Seal | None:
+    def _seal(self, body: int, stored: PlacedField | None) -> Seal | None:
         checksum = self.checksum
         if stored and (checksum is None or checksum.size != stored.stop - stored.at):
             raise ValueError("a checksum field needs a `checksum` of the same size")

@@ -11,7 +11,7 @@ from instruments.schema import Positive
 from instruments.wire.checksum import Checksum
 from instruments.wire.counter import SampleCounter, usual_step
 from instruments.wire.format import Decoder, WireFormat
-from instruments.wire.layout import Layout, Offsets, Seal, Slot, Status, triad
+from instruments.wire.layout import Layout, Offsets, PlacedField, Seal, Status, triad
 from instruments.wire.scanner import Buffer, Candidates, Parsed, Scanner, check, combine
 
 _CRC = Checksum(type="crc32-mpeg-2")
@@ -85,14 +85,18 @@ class Kvh1750(WireFormat):
             ("accel", "delta_velocity", 16, self.accel_output),
         ):
             scales = {delta: 1.0, name: self.sample_rate} if output == "delta" else {name: 1.0}
-            motion += [Slot(triad(key), at, "float32", "big", k) for key, k in scales.items()]
+            motion += [
+                PlacedField(triad(key), at, "float32", "big", k) for key, k in scales.items()
+            ]
 
-        def layout(code: int, extra: list[Slot]) -> Layout:
+        def layout(code: int, extra: list[PlacedField]) -> Layout:
             at = extra[0].stop if extra else 28
-            status = Status(Slot(("status",), at, "uint8", "big"), _ALL_AXES_VALID, _ALL_AXES_VALID)
-            last = counter = Slot(("counter",), at + 1, "uint8", "big")
+            status = Status(
+                PlacedField(("status",), at, "uint8", "big"), _ALL_AXES_VALID, _ALL_AXES_VALID
+            )
+            last = counter = PlacedField(("counter",), at + 1, "uint8", "big")
             if code != _C:
-                last = Slot(("temperature",), at + 2, "int16", "big", *self._temperature)
+                last = PlacedField(("temperature",), at + 2, "int16", "big", *self._temperature)
                 extra = [*extra, last]
             header = dict(enumerate((0xFE, 0x81, 0xFF, code)))
             seal = Seal(_CRC, 0, last.stop, last.stop, "big")
@@ -100,8 +104,8 @@ class Kvh1750(WireFormat):
 
         return {
             _A: layout(_A, []),
-            _B: layout(_B, [Slot(("time",), 28, "uint32", "big", 1e-6)]),
-            _C: layout(_C, [Slot(("shared",), 28, "float32", "big")]),
+            _B: layout(_B, [PlacedField(("time",), 28, "uint32", "big", 1e-6)]),
+            _C: layout(_C, [PlacedField(("shared",), 28, "float32", "big")]),
             **_SELF_TESTS,
         }
 

@@ -33,7 +33,7 @@ def triad(name: str) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class Slot:
+class PlacedField:
     """Neighbouring numbers of one type: value = raw × scale + offset."""
 
     names: tuple[str, ...]
@@ -105,7 +105,7 @@ class Slot:
 class Status:
     """A frame is healthy where `raw & mask == healthy`."""
 
-    slot: Slot
+    slot: PlacedField
     mask: int
     healthy: int = 0
 
@@ -143,9 +143,9 @@ class Layout:
     size: int
     constants: Mapping[int, int]
     """The bytes, by offset, that tell this layout from any other."""
-    slots: Sequence[Slot] = ()
+    slots: Sequence[PlacedField] = ()
     statuses: Sequence[Status] = ()
-    counter: Slot | None = None
+    counter: PlacedField | None = None
     seal: Seal | None = None
     _template: Rows = field(init=False, repr=False, compare=False)
 

@@ -16,7 +16,7 @@ from instruments.schema import Positive
 from instruments.wire.checksum import Checksum
 from instruments.wire.counter import ENDLESS, SampleCounter, usual_step
 from instruments.wire.format import Decoder, WireFormat
-from instruments.wire.layout import Layout, Offsets, Seal, Slot, Status, triad
+from instruments.wire.layout import Layout, Offsets, PlacedField, Seal, Status, triad
 from instruments.wire.scanner import Buffer, Candidates, Scanner, check, combine
 
 Block = Literal["accel", "incl", "temperature", "aux", "pps"]
@@ -139,7 +139,7 @@ def _other(identifier: int) -> Layout:
     return Layout(_OTHER_SIZES[identifier], {0: identifier}, seal=_seal(_OTHER_SIZES[identifier]))
 
 
-def _measurement(wire: Stim300, sensor: str, at: int) -> list[Slot]:
+def _measurement(wire: Stim300, sensor: str, at: int) -> list[PlacedField]:
     """A triad's slots. An increment is also read as a rate, and is written from the rate."""
     output, bits, extra_bits, integral, per_unit = {
         "gyro": (wire.gyro_output, 14, 7, "{}angle", 1.0),
@@ -152,7 +152,7 @@ def _measurement(wire: Stim300, sensor: str, at: int) -> list[Slot]:
         "delta": {integral.format("delta_"): step, sensor: step * wire.sample_rate / per_unit},
         "integrated": {integral.format(""): step},
     }[output]
-    return [Slot(triad(name), at, "int24", "big", scale) for name, scale in scales.items()]
+    return [PlacedField(triad(name), at, "int24", "big", scale) for name, scale in scales.items()]
 
 
 @cache
@@ -160,12 +160,12 @@ def _layout(wire: Stim300, identifier: int) -> Layout:
     if identifier not in _CONTENT:
         return _other(identifier)
     content = _CONTENT[identifier]
-    slots: list[Slot] = []
+    slots: list[PlacedField] = []
     statuses: list[Status] = []
 
-    def block(name: str, values: list[Slot], relied_on: bool) -> int:
+    def block(name: str, values: list[PlacedField], relied_on: bool) -> int:
         slots.extend(values)
-        status = Slot((f"{name}_status",), values[0].stop, "uint8", "big")
+        status = PlacedField((f"{name}_status",), values[0].stop, "uint8", "big")
         statuses.append(Status(status, 0xFF if relied_on else 0))
         return status.stop
 
@@ -176,13 +176,17 @@ def _layout(wire: Stim300, identifier: int) -> Layout:
     for sensor in sensors if "temperature" in content else ():
         name = f"{sensor}_temperature"
         at = block(
-            name, [Slot(triad(name), at, "int16", "big", 2**-8)], "temperature" in wire.content
+            name,
+            [PlacedField(triad(name), at, "int16", "big", 2**-8)],
+            "temperature" in wire.content,
         )
     for name, scale in (("aux", 5 / 2**24), ("pps", 1.0)):
         if name in content:
-            at = block(name, [Slot((name,), at, "int24", "big", scale)], name in wire.content)
-    slots.append(Slot(("latency",), at + 1, "uint16", "big"))
-    counter = Slot(("counter",), at, "uint8", "big")
+            at = block(
+                name, [PlacedField((name,), at, "int24", "big", scale)], name in wire.content
+            )
+    slots.append(PlacedField(("latency",), at + 1, "uint16", "big"))
+    counter = PlacedField(("counter",), at, "uint8", "big")
     return Layout(at + 7, {0: identifier}, slots, statuses, counter, _seal(at + 7))
 
 

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from instruments.wire.checksum import Checksum
-from instruments.wire.layout import SIZES, Layout, Seal, Slot, triad
+from instruments.wire.layout import SIZES, Layout, PlacedField, Seal, triad
 from instruments.wire.text import NUMBER
 
 CRC = Checksum(type="crc16-xmodem")
@@ -90,7 +90,7 @@ def packet_layout(header: bytes) -> Layout | None:
                 at += item
                 continue
             kind, names = item
-            slots.append(Slot(names, at, kind, "little", 1e-9 if kind == "uint64" else 1.0))
+            slots.append(PlacedField(names, at, kind, "little", 1e-9 if kind == "uint64" else 1.0))
             if names == ("time",):
                 counter = slots.pop()
             at += SIZES[kind] * len(names)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from instruments.wire.checksum import Checksum
-from instruments.wire.layout import SIZES, Layout, Seal, Slot, Status, triad
+from instruments.wire.layout import SIZES, Layout, PlacedField, Seal, Status, triad
 
 MTDATA2 = 0x36
 PACKET_COUNTER, SAMPLE_TIME, STATUS_WORD = 0x1020, 0x1060, 0xE020
@@ -59,15 +59,15 @@ def walk(data: bytes, at: int, stop: int) -> Items | None:
     return tuple(items) if at == stop else None
 
 
-def _slots(items: Items, at: int) -> Iterator[tuple[int, int, int, Slot | None]]:
+def _slots(items: Items, at: int) -> Iterator[tuple[int, int, int, PlacedField | None]]:
     for identifier, size in items:
         slot = None
         if identifier & 0xFFF0 in _INTEGERS:
             name, kind, scale = _INTEGERS[identifier & 0xFFF0]
-            slot = Slot((name,), at + 3, kind, "big", scale)
+            slot = PlacedField((name,), at + 3, kind, "big", scale)
         elif identifier & 0xFFF0 in _REALS:
             kind, scale = _NUMBER_FORMATS[identifier & 3]
-            slot = Slot(_REALS[identifier & 0xFFF0], at + 3, kind, "big", scale)
+            slot = PlacedField(_REALS[identifier & 0xFFF0], at + 3, kind, "big", scale)
         yield identifier, size, at, slot
         at += 3 + size
 

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
-from bench.record import Measurement, Record
+from bench.core.record import Measurement, Record
 
 START = datetime(2026, 3, 2, 12, tzinfo=UTC)
 

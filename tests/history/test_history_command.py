@@ -10,11 +10,11 @@ import pytest
 
 from bench.history import dashboard, plots
 from bench.history.database import connect
-from bench.history.filing import Shelf
+from bench.history.indexing import RunIndexer
 from bench.history.location import locate
 from bench.history.lot import STEP_FAILED, survey
 from bench.history.queries import Filter
-from bench.safety.claims import Claim
+from bench.run.run_markers import RunMarker
 from tests.history.factory import START, measured, shelve
 
 HOSTILE = "=cmd|'<script>alert(1)</script>'!A1 [red]\x1b[2J%"
@@ -27,7 +27,7 @@ def history(cli, tmp_path):
 
 def surveyed(out, simulated=False, **filters):
     with connect(locate(None, out)) as engine:
-        Shelf(engine, out).catch_up()
+        RunIndexer(engine, out).catch_up()
         return survey(engine, Filter(**filters), simulated)
 
 
@@ -193,13 +193,13 @@ def test_an_empty_folder_gets_a_message_and_no_database(tmp_path, history):
 
 
 def test_a_live_run_is_told_from_a_killed_one(tmp_path, history):
-    claim = Claim(shelve(tmp_path, finished=None))
+    marker = RunMarker(shelve(tmp_path, finished=None))
     assert re.search(r"SN1 +- +A +running or killed ", history()[1])
-    claim.take()
+    marker.take()
     assert re.search(r"SN1 +- +A +running  ", history()[1])
-    claim.release(finished=False)
+    marker.release(finished=False)
     assert re.search(r"SN1 +ABORTED +A +killed ", history()[1])
-    assert claim.mark.exists()
+    assert marker.mark.exists()
 
 
 def test_a_replay_shows_when_it_was_made(tmp_path, history):

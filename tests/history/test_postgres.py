@@ -59,7 +59,7 @@ def wait_for(condition):
 
 def test_eight_stations_lose_and_duplicate_nothing_across_a_crash(tmp_path, url):
     spawn = multiprocessing.get_context("forkserver")
-    spawn.set_forkserver_preload(["bench.history.filing", "alembic.command", "psycopg", "pytest"])
+    spawn.set_forkserver_preload(["bench.history.indexing", "alembic.command", "psycopg", "pytest"])
     start, stop = spawn.Barrier(STATIONS), spawn.Event()
     taken, refused = spawn.Array("i", STATIONS), spawn.Array("i", STATIONS)
     # Stations share an output folder in pairs, so they also race to file each other's runs.

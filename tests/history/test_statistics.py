@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bench.estimators.process import capability, control_chart, yield_interval
-from bench.estimators.process_drift import compare
+from bench.maths.process import capability, control_chart, yield_interval
+from bench.maths.process_drift import compare
 
 
 def test_indices_of_a_sample_worked_by_hand():

@@ -85,7 +85,7 @@ def test_matlab_and_numpy_files(tmp_path):
 
 
 def test_a_products_frames_keep_their_place_when_one_is_corrupt(tmp_path):
-    from bench.product import load_wire
+    from bench.config.product import load_wire
 
     wire = load_wire("triaxial")
     frames = wire.encode({"accel.x": VALUES[:, 0] / 4}, 0)

@@ -4,10 +4,10 @@ from tests.reports.records import MARKUP
 
 _CONFTEST = f"""
 import pytest
-from bench.checks import Checks
-from bench.limits import Limit
-from bench.plugin.html_report import HtmlReport
-from bench.verdict import conclude
+from bench.core.checks import Checks
+from bench.core.limits import Limit
+from bench.run.session.html_report import HtmlReport
+from bench.core.verdict import conclude
 from tests.reports.records import full_record
 
 checks = Checks({{"custom.angle": Limit(within=0.1, unit="deg")}})

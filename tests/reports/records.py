@@ -4,10 +4,10 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
-from bench.checks import Checks
-from bench.estimators.estimate import Estimate
-from bench.limits import Limit
-from bench.record import (
+from bench.core.checks import Checks
+from bench.core.estimate import Estimate
+from bench.core.limits import Limit
+from bench.core.record import (
     Chart,
     Curve,
     Event,
@@ -19,7 +19,7 @@ from bench.record import (
     Step,
     Table,
 )
-from bench.verdict import conclude
+from bench.core.verdict import conclude
 
 STARTED = datetime(2026, 3, 4, 9, 30, tzinfo=timezone(timedelta(hours=5, minutes=30)))
 MARKUP = "<b>../1</b>\"'</style></svg><script>alert(1)</script>[bold]$\\frac{$\x1b[2J"

@@ -3,9 +3,9 @@ from datetime import timedelta
 
 import pytest
 
-from bench.record import Step, Verdict
+from bench.core.record import Step, Verdict
+from bench.core.verdict import conclude
 from bench.reports.certificate import render_certificate
-from bench.verdict import conclude
 from tests.reports.pages import Page
 from tests.reports.records import MARKUP, STARTED, full_record
 

@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from bench.record import MAX_SERIES_POINTS, Chart, Series
+from bench.core.record import MAX_SERIES_POINTS, Chart, Series
 from bench.reports.charts import chart_svg
 from tests.reports.records import chart
 

@@ -1,9 +1,9 @@
 from xml.etree import ElementTree
 
 # Loaded before pytester, which unloads whatever a session imports.
-import bench.plugin.html_report  # noqa: F401
-from bench.reports.restate import restate_verdict
-from bench.verdict import conclude
+import bench.run.session.html_report  # noqa: F401
+from bench.core.verdict import conclude
+from bench.reports.sync_verdict import sync_verdict
 from tests.reports.pages import Page
 from tests.reports.plans import run_plan
 from tests.reports.records import full_record
@@ -71,7 +71,7 @@ def test_a_verdict_that_changes_after_the_session_is_restated(pytester):
     record = full_record()
     conclude(record, faults=["the table did not park"])
     for _ in range(2):
-        restate_verdict(pytester.path, record)
+        sync_verdict(pytester.path, record)
     text = Page((pytester.path / "report.html").read_text("utf-8")).text
     assert "ERROR" in text
     assert "the table did not park" in text
@@ -82,5 +82,5 @@ def test_a_verdict_that_changes_after_the_session_is_restated(pytester):
 
 def test_a_report_cut_off_by_a_full_disk_is_removed(tmp_path):
     (tmp_path / "junit.xml").write_text('<testsuites><testsuite failures="0"')
-    restate_verdict(tmp_path, full_record())
+    sync_verdict(tmp_path, full_record())
     assert not list(tmp_path.iterdir())

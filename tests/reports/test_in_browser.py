@@ -4,8 +4,8 @@ import re
 import pytest
 from pypdf import PdfReader
 
-import bench.plugin.html_report  # noqa: F401  Loaded before pytester, which would unload it.
-from bench.record import Table
+import bench.run.session.html_report  # noqa: F401  Loaded before pytester, which would unload it.
+from bench.core.record import Table
 from bench.reports.certificate import render_certificate
 from tests.reports.plans import run_plan
 from tests.reports.records import MARKUP, full_record

@@ -8,8 +8,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bench.record import FORMAT_VERSION, Verdict
-from bench.runs import RunRequest, run_plan
+from bench.core.record import FORMAT_VERSION, Verdict
+from bench.run import RunRequest, run_plan
 
 
 def main():

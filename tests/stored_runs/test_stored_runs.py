@@ -9,10 +9,10 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from bench.archive.records import read_record
-from bench.archive.schema import record_schema
-from bench.record import FORMAT_VERSION
+from bench.core.record import FORMAT_VERSION
 from bench.reports.certificate import render_certificate
+from bench.storage.records import read_record
+from bench.storage.schema import record_schema
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))

@@ -6,16 +6,16 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from bench.analysis import RAW, Analysis
-from bench.estimators.ellipse import NoEllipseError, fit_ellipse
-from bench.estimators.estimate import Estimate
-from bench.estimators.ripple import RippleFit, UnresolvedError, fit_ripple
-from bench.estimators.ripple_model import SLIP
-from bench.estimators.ripple_search import K_EXTREMES, K_WINDOW
-from bench.estimators.spin_windows import Spin
-from bench.estimators.stray_line import strongest_line
-from bench.estimators.table_motion import steady_part
+from bench.analysis.context import RAW, Analysis
+from bench.core.estimate import Estimate
 from bench.families.hrg import charts, findings
+from bench.families.hrg.maths.ellipse import NoEllipseError, fit_ellipse
+from bench.families.hrg.maths.ripple import RippleFit, UnresolvedError, fit_ripple
+from bench.families.hrg.maths.ripple_model import SLIP
+from bench.families.hrg.maths.ripple_search import K_EXTREMES, K_WINDOW
+from bench.families.hrg.maths.spin_windows import Spin
+from bench.families.hrg.maths.stray_line import strongest_line
+from bench.families.hrg.maths.table_motion import steady_part
 from bench.families.hrg.readings import PickoffReadings, RippleReadings
 from instruments.errors import InputError
 from instruments.units import si_factor, si_unit

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bench.estimators.ellipse import EllipseFit
-from bench.estimators.estimate import K95, Array, Estimate
-from bench.estimators.ripple import RippleFit
-from bench.estimators.ripple_model import MEAN, SpinModel
-from bench.estimators.wave_rests import PickoffNoise, Rest
-from bench.record import Chart, Series, Table
+from bench.core.estimate import K95, Array, Estimate
+from bench.core.record import Chart, Series, Table
+from bench.families.hrg.maths.ellipse import EllipseFit
+from bench.families.hrg.maths.ripple import RippleFit
+from bench.families.hrg.maths.ripple_model import MEAN, SpinModel
+from bench.families.hrg.maths.wave_rests import PickoffNoise, Rest
 from instruments.units import si_factor
 
 _POINTS = 400

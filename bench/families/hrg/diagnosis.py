@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.checks import Checks
+from bench.core.checks import Checks
+from bench.core.record import Verdict
 from bench.families.hrg.findings import percent
+from bench.families.hrg.maths.hrg_noise import decibels, size_front_end
 from bench.families.hrg.pickoff_results import PickoffResults
 from bench.families.hrg.readings import UNDER_THE_TABLE
 from bench.families.hrg.rest_results import RestResults
 from bench.families.hrg.results import Spun
 from bench.families.hrg.triad_results import TriadResults
-from bench.models.hrg_noise import decibels, size_front_end
-from bench.record import Verdict
 from instruments.units import si_factor
 
 _CURE = "The exported correction removes it."

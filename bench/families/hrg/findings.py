@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import JsonValue
 
-from bench.estimators.ellipse import EllipseFit
-from bench.estimators.glitches import Glitches
-from bench.estimators.ripple import RippleFit
+from bench.families.hrg.maths.ellipse import EllipseFit
+from bench.families.hrg.maths.glitches import Glitches
+from bench.families.hrg.maths.ripple import RippleFit
 
 CANNOT_PART = (
     "Gain mismatch and quadrature cannot be parted from the rate output alone: the ripple at 4KΩ "

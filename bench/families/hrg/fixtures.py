@@ -4,9 +4,10 @@ from math import pi, radians
 
 import pytest
 
-from bench.checks import Checks
+from bench.control.rig import Rig
+from bench.core.checks import Checks
 from bench.families.hrg import procedure, results
-from bench.families.hrg.pickoff_results import Comparison
+from bench.families.hrg.pickoff_results import RippleComparison
 from bench.families.hrg.report import HrgReport
 from bench.families.hrg.rest_results import RestResults
 from bench.families.hrg.results import Wound
@@ -16,7 +17,6 @@ from bench.families.hrg.triad_results import TriadResults
 from bench.families.triad.fitting import fit_triad
 from bench.families.triad.procedure import RATES, sweep_rates
 from bench.families.triad.settings import RateSettings
-from bench.rig.rig import Rig
 from instruments.errors import BenchError
 
 
@@ -37,7 +37,7 @@ def hrg_rests(rig: Rig, hrg_spins: SpinResults) -> RestResults:
 
 
 @pytest.fixture(scope="session")
-def hrg_pickoffs(rig: Rig, hrg_spins: SpinResults) -> Comparison:
+def hrg_pickoffs(rig: Rig, hrg_spins: SpinResults) -> RippleComparison:
     """Its pick-offs, and how they compare with its output."""
     comparison, axis = results.measure_spins(rig).comparison, hrg_spins.settings.axis
     if comparison is None:

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from bench.capture.segment import Segment
-from bench.estimators.ellipse import EllipseFit, NoEllipseError, fit_ellipse
-from bench.estimators.estimate import K95, Array, Estimate
-from bench.estimators.glitches import Glitches, Jumps
-from bench.estimators.ripple import UnresolvedError, fit_ripple
+from bench.core.estimate import K95, Array, Estimate
+from bench.families.hrg.maths.ellipse import EllipseFit, NoEllipseError, fit_ellipse
+from bench.families.hrg.maths.glitches import Glitches, Jumps
+from bench.families.hrg.maths.hrg_pickoff import Pickoffs
+from bench.families.hrg.maths.ripple import UnresolvedError, fit_ripple
 from bench.families.hrg.readings import HARMONICS, PickoffReadings
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.spin_results import SpinResults
-from bench.models.hrg_pickoff import Pickoffs
 
 _MOST_POINTS = 20_000
 _FINEST = 1e-6
@@ -100,7 +100,7 @@ class PickoffResults:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class RippleComparison:
     """The spun resonator's pick-offs against its rate output."""
 
     spins: SpinResults

@@ -5,8 +5,8 @@ from math import ceil, pi, radians, sqrt
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bench.control.motion import Evaluate, Motion
     from bench.families.hrg.settings import HrgSettings
-    from bench.rig.motion import Evaluate, Motion
 
 SPINS, RESTS, WINDING = "hrg-spins", "hrg-rests", "hrg-winding"
 SPIN, REST, WIND = "spin", "rest", "wind"

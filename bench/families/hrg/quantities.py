@@ -1,7 +1,7 @@
 """What the HRG plans measure. A name without an axis is of the resonator that the table spins."""
 
+from bench.core.quantities import Gain, Size
 from bench.families import Quantity
-from bench.quantity_kinds import Gain, Size
 
 _ANY = "{,.x,.y,.z}"
 

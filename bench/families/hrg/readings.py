@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from bench.estimators.ellipse import EllipseFit
-from bench.estimators.estimate import Estimate
-from bench.estimators.ripple import RippleFit
+from bench.core.estimate import Estimate
+from bench.families.hrg.maths.ellipse import EllipseFit
+from bench.families.hrg.maths.ripple import RippleFit
 
 HARMONICS = {"h1": 1, "h2": 2}
 CHANNELS = ("sin", "cos")

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from bench.capture.segment import Segment
-from bench.estimators.estimate import Array
-from bench.estimators.spin_windows import Spin
-from bench.estimators.table_motion import TableMotion, fit_table_motion
-from bench.estimators.wave_rests import Rest
+from bench.core.estimate import Array
+from bench.families.hrg.maths.spin_windows import Spin
+from bench.families.hrg.maths.table_motion import TableMotion, fit_table_motion
+from bench.families.hrg.maths.wave_rests import Rest
 from bench.families.hrg.procedure import REST, SPIN
-from bench.models.rig import RigGeometry
+from bench.maths.rig_geometry import RigGeometry
 
 
 @dataclass(frozen=True)

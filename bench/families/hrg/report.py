@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from bench.checks import Checks
+from bench.core.checks import Checks
 from bench.families.hrg import charts, diagnosis, findings
 from bench.families.hrg.diagnosis import Failures
 from bench.families.hrg.pickoff_results import PickoffResults

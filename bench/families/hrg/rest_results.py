@@ -5,13 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from bench.estimators.estimate import Estimate
-from bench.estimators.wave_rests import PickoffNoise, Rest, TooFewAnglesError, angle_noise, drift
+from bench.core.estimate import Estimate
+from bench.families.hrg.maths.wave_rests import (
+    PickoffNoise,
+    Rest,
+    TooFewAnglesError,
+    angle_noise,
+    drift,
+)
 from bench.families.hrg.procedure import REST
 from bench.families.hrg.readings import CHANNELS
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.settings import HrgSettings
-from bench.models.rig import EARTH_RATE
+from bench.maths.rig_geometry import EARTH_RATE
 
 _NO_PICKOFFS = Estimate.unobservable("the output does not follow a working pair of pick-offs")
 _FROZEN = Estimate.unobservable("the output is constant at rest: a dead band, or too coarse a step")

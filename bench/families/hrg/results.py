@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from bench.estimators.estimate import Estimate
-from bench.families.hrg.pickoff_results import Comparison, PickoffResults
+from bench.control.rig import Rig
+from bench.control.stopping_rule import hedged
+from bench.core.estimate import Estimate
+from bench.families.hrg.pickoff_results import PickoffResults, RippleComparison
 from bench.families.hrg.procedure import RESTS, SPINS, WINDING
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.rest_results import RestResults
 from bench.families.hrg.settings import HrgSettings, sends_pickoffs
 from bench.families.hrg.spin_results import SpinResults
-from bench.rig.rig import Rig
-from bench.rig.stopping_rule import hedged
 
 _TERMS_PER_SERIES = 3
 
@@ -21,7 +21,7 @@ class Spun:
     """The resonator on the table's axis."""
 
     spins: SpinResults
-    comparison: Comparison | None
+    comparison: RippleComparison | None
     """None for a unit that does not send its pick-offs."""
 
 
@@ -53,7 +53,9 @@ def measure_spins(rig: Rig) -> Spun:
     if known is None or len(known.spins.recorded.segments) != len(recorded.segments):
         spins = SpinResults(recorded, settings, rig.station.config.site.clock_accuracy)
         pickoffs = PickoffResults(recorded, rig.product.wire.sample_rate)
-        _latest[rig] = Spun(spins, Comparison(spins, pickoffs) if recorded.has_pickoffs else None)
+        _latest[rig] = Spun(
+            spins, RippleComparison(spins, pickoffs) if recorded.has_pickoffs else None
+        )
     return _latest[rig]
 
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
+from bench.config.product import Procedure, Product, ProductSection
 from bench.families.hrg import procedure
-from bench.product import Procedure, Product, ProductSection
 from instruments.schema import Positive
 from instruments.units import si_unit
 
 if TYPE_CHECKING:
-    from bench.station import Station
+    from bench.config.station import Station
 
 _MOST_PER_SAMPLE = 15.0
 _FEWEST_AT_REST = 30

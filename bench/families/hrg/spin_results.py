@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bench.estimators.estimate import K95, Estimate
-from bench.estimators.harmonic_size import largest_of
-from bench.estimators.ripple import RippleFit, UnresolvedError, fit_ripple
-from bench.estimators.ripple_model import MEAN, TABLE_1, SpinModel
+from bench.core.estimate import K95, Estimate
+from bench.families.hrg.maths.harmonic_size import largest_of
+from bench.families.hrg.maths.ripple import RippleFit, UnresolvedError, fit_ripple
+from bench.families.hrg.maths.ripple_model import MEAN, TABLE_1, SpinModel
 from bench.families.hrg.readings import RippleReadings
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.settings import HrgSettings

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import radians, sqrt
 
-from bench.estimators.estimate import Estimate
-from bench.estimators.ripple_search import K_WINDOW
-from bench.estimators.triad_fit import TriadFit
+from bench.core.estimate import Estimate
+from bench.families.hrg.maths.hrg_pickoff import angle_ripple
+from bench.families.hrg.maths.ripple_search import K_WINDOW
 from bench.families.hrg.pickoff_results import PickoffResults
 from bench.families.hrg.readings import HARMONICS
 from bench.families.hrg.settings import HrgSettings
-from bench.models.hrg_pickoff import angle_ripple
+from bench.maths.triad_fit import TriadFit
 
 
 @dataclass(frozen=True)

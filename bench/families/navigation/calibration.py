@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from bench.capture.segment import Segment
-from bench.estimators.channel_fit import ChannelFit
-from bench.estimators.known_motion import fit_to_field, fit_to_rates
-from bench.estimators.navigation_inputs import Calibration
-from bench.estimators.observations import Observations
+from bench.control.rig import Rig
+from bench.families.navigation.maths.navigation_inputs import Calibration
 from bench.families.triad.fitting import observe
-from bench.models.triad import AXES
-from bench.rig.rig import Rig
+from bench.maths.channel_fit import ChannelFit
+from bench.maths.known_motion import fit_to_field, fit_to_rates
+from bench.maths.observations import Observations
+from bench.maths.triad_model import AXES
 
 
 def calibrate(rig: Rig, rest: Segment, gyro: ChannelFit, accel: ChannelFit) -> Calibration:

@@ -5,13 +5,13 @@ from functools import partial
 
 import pytest
 
-from bench.checks import Checks
-from bench.estimators.triad_fit import TriadFit
-from bench.families.navigation import exhibits
+from bench.control.rig import Rig
+from bench.core.checks import Checks
+from bench.families.navigation import report
 from bench.families.navigation.procedure import PROCEDURE, fly
 from bench.families.navigation.results import Results, evaluate
 from bench.families.navigation.settings import NavigationSettings
-from bench.rig.rig import Rig
+from bench.maths.triad_fit import TriadFit
 
 
 @pytest.fixture(scope="session")
@@ -24,10 +24,10 @@ def navigation(rig: Rig, accel_fit: TriadFit, gyro_fit: TriadFit) -> Results:
 @pytest.fixture(scope="session")
 def plot_navigation(check: Checks) -> Callable[[Results], None]:
     """`plot_navigation(navigation)` puts measured against predicted errors on the certificate."""
-    return partial(exhibits.show_prediction, check)
+    return partial(report.show_prediction, check)
 
 
 @pytest.fixture(scope="session")
 def tabulate_sensor_errors(check: Checks) -> Callable[[Results], None]:
     """`tabulate_sensor_errors(navigation)` adds the observability table and the cross-check."""
-    return partial(exhibits.show_terms, check)
+    return partial(report.show_terms, check)

@@ -9,8 +9,8 @@ from math import pi, radians
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bench.control.motion import Motion
     from bench.families.navigation.settings import NavigationSettings
-    from bench.rig.motion import Motion
 
 PROCEDURE = "navigation"
 BIAS_REST = "biases"

@@ -6,17 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bench.capture.segment import Segment
-from bench.estimators.channel_fit import ChannelFit
-from bench.estimators.estimate import Estimate
-from bench.estimators.navigation import PARTS, ManoeuvreErrors, analyse_manoeuvre
-from bench.estimators.navigation_inputs import BodyFrame, Recording, noise_density
-from bench.estimators.navigation_terms import TermCheck, cross_check
+from bench.control.rig import Rig
+from bench.core.estimate import Estimate
 from bench.families.navigation.calibration import calibrate
+from bench.families.navigation.maths.manoeuvres import REMOVED_AT_ALIGNMENT, TERM_UNITS, TERMS
+from bench.families.navigation.maths.navigation import PARTS, ManoeuvreErrors, analyse_manoeuvre
+from bench.families.navigation.maths.navigation_inputs import (
+    BodyFrame,
+    RecordedManoeuvre,
+    noise_density,
+)
+from bench.families.navigation.maths.navigation_terms import TermCheck, cross_check
+from bench.families.navigation.maths.trajectory import NavigationError
 from bench.families.navigation.procedure import BIAS_REST, GUARD, REST, why_not_flown
 from bench.families.navigation.settings import NavigationSettings
-from bench.models.manoeuvres import REMOVED_AT_ALIGNMENT, TERM_UNITS, TERMS
-from bench.models.trajectory import NavigationError
-from bench.rig.rig import Rig
+from bench.maths.channel_fit import ChannelFit
 
 _LONGEST_GAP_S = 0.03
 
@@ -87,7 +91,7 @@ def evaluate(rig: Rig, segments: Sequence[Segment], gyro: ChannelFit, accel: Cha
 
 def cut_to_length(
     segment: Segment, settings: NavigationSettings, calibrated: float, clock_accuracy: float
-) -> Recording:
+) -> RecordedManoeuvre:
     """Cut the segment to the product's alignment and duration, which its limits are set for."""
     samples, period, readback = segment.samples, segment.period, segment.readback
     still = int(np.searchsorted(samples.time, segment.start + settings.alignment))
@@ -101,7 +105,7 @@ def cut_to_length(
     gaps = np.diff(np.flatnonzero(np.r_[True, ~samples.filled[:stop], True])) - 1
     if gaps.max() > max(1, _LONGEST_GAP_S / period):
         raise NavigationError(f"{gaps.max()} samples in a row were lost")
-    return Recording(
+    return RecordedManoeuvre(
         segment.label,
         period,
         np.hstack([samples.triad("gyro"), samples.triad("accel")])[:stop],

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
+from bench.config.product import Procedure, Product, ProductSection
 from bench.families.navigation.procedure import PROCEDURE, REST, fly
-from bench.product import Procedure, Product, ProductSection
 from instruments.schema import Positive
 
 if TYPE_CHECKING:
-    from bench.station import Station
+    from bench.config.station import Station
 
 Name = Literal["level", "pitch", "roll", "yaw"]
 Angle = Annotated[float, Field(ge=10, le=360)]

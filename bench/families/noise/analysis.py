@@ -9,10 +9,10 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from bench.analysis import RAW, Analysis, split_columns
-from bench.estimators.allan import allan_variance
-from bench.estimators.allan_noise import COEFFICIENTS, Noise, estimate_noise
+from bench.analysis.context import RAW, Analysis, split_columns
 from bench.families.noise import report
+from bench.families.noise.maths.allan import allan_variance
+from bench.families.noise.maths.allan_noise import COEFFICIENTS, NoiseCoefficients, estimate_noise
 from bench.families.noise.quantities import SHOWN_IN
 from bench.logs import Log
 from instruments.errors import InputError
@@ -45,7 +45,7 @@ def allan(
     unit = scaling.unit if scaling else RAW
     factor = si_factor(unit) / scaling.counts if scaling else 1.0
 
-    channels: dict[str, Noise] = {}
+    channels: dict[str, NoiseCoefficients] = {}
     for name, column in zip(log.names, log.values.T, strict=True):
         parts = [column[stretch] for stretch in stretches]
         try:

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import pytest
 
-from bench.checks import Checks
-from bench.estimators.allan import pooled, streamed_allan_variance
-from bench.estimators.allan_noise import COEFFICIENTS, Noise, estimate_noise
-from bench.estimators.estimate import Estimate
+from bench.control.rig import Rig
+from bench.core.checks import Checks
+from bench.core.estimate import Estimate
 from bench.families.noise import report
+from bench.families.noise.maths.allan import pooled, streamed_allan_variance
+from bench.families.noise.maths.allan_noise import COEFFICIENTS, NoiseCoefficients, estimate_noise
 from bench.families.noise.procedure import NOISE, rest
 from bench.families.noise.quantities import SHOWN_IN
 from bench.families.noise.settings import NoiseSettings, measurement_name
-from bench.rig.rig import Rig
 from instruments.units import si_unit
 
 
@@ -21,7 +21,7 @@ from instruments.units import si_unit
 class NoiseAtRest:
     """Each coefficient is given by measurement name, such as `gyro.random_walk.x`."""
 
-    channels: dict[str, Noise]
+    channels: dict[str, NoiseCoefficients]
 
     def named(self, coefficient: str) -> dict[str, Estimate]:
         return {

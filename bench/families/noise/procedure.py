@@ -2,8 +2,8 @@
 
 from math import radians
 
+from bench.control.motion import Evaluate, Motion
 from bench.families.noise.settings import NoiseSettings
-from bench.rig.motion import Evaluate, Motion
 
 NOISE = "noise"
 

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bench.checks import Checks
-from bench.estimators.allan_noise import Noise
-from bench.record import Chart, Curve, Series, Table
+from bench.core.checks import Checks
+from bench.core.record import Chart, Curve, Series, Table
+from bench.families.noise.maths.allan_noise import NoiseCoefficients
 from instruments.units import si_factor
 
 _PER_CHART = 6
 _CAPTION = "Overlapping, with 95 % intervals. Lines are the fitted mix of noises."
 
 
-def record_curves(check: Checks, channels: Mapping[str, Noise], unit: str) -> None:
+def record_curves(check: Checks, channels: Mapping[str, NoiseCoefficients], unit: str) -> None:
     for column, noise in channels.items():
         curve = noise.curve
         adev, low, high = (
@@ -22,7 +22,9 @@ def record_curves(check: Checks, channels: Mapping[str, Noise], unit: str) -> No
         check.curve(column, Curve(tau=curve.tau.tolist(), adev=adev, low=low, high=high, unit=unit))
 
 
-def plot_curves(check: Checks, channels: Mapping[str, Noise], unit: str, title: str) -> None:
+def plot_curves(
+    check: Checks, channels: Mapping[str, NoiseCoefficients], unit: str, title: str
+) -> None:
     # A logarithmic axis has no place for a constant channel.
     columns = [column for column, noise in channels.items() if noise.curve.deviation.all()]
     for first in range(0, len(columns), _PER_CHART):
@@ -40,7 +42,7 @@ def plot_curves(check: Checks, channels: Mapping[str, Noise], unit: str, title: 
         )
 
 
-def _series(column: str, noise: Noise, unit: str) -> list[Series]:
+def _series(column: str, noise: NoiseCoefficients, unit: str) -> list[Series]:
     curve, factor = noise.curve, si_factor(unit)
     tau = curve.tau.tolist()
     y, low, high, model = (
@@ -51,7 +53,7 @@ def _series(column: str, noise: Noise, unit: str) -> list[Series]:
     return [points, line] if np.isfinite(model).any() else [points]
 
 
-def tabulate_curve(check: Checks, column: str, noise: Noise, unit: str) -> None:
+def tabulate_curve(check: Checks, column: str, noise: NoiseCoefficients, unit: str) -> None:
     curve = noise.curve
     deviations = np.array([curve.deviation, curve.low, curve.high]).T / si_factor(unit)
     rows = [
@@ -60,11 +62,17 @@ def tabulate_curve(check: Checks, column: str, noise: Noise, unit: str) -> None:
             curve.tau, deviations, curve.freedom, curve.noise, strict=True
         )
     ]
-    header = ["τ (s)", f"Deviation ({unit})", "95 % interval", "Degrees of freedom", "Noise"]
+    header = [
+        "τ (s)",
+        f"Deviation ({unit})",
+        "95 % interval",
+        "Degrees of freedom",
+        "NoiseCoefficients",
+    ]
     check.table(Table(title=f"Overlapping Allan deviation of {column}", header=header, rows=rows))
 
 
-def state_caveats(check: Checks, channels: Mapping[str, Noise]) -> None:
+def state_caveats(check: Checks, channels: Mapping[str, NoiseCoefficients]) -> None:
     for caveat in dict.fromkeys(noise.caveat for noise in channels.values() if noise.caveat):
         columns = ", ".join(name for name, noise in channels.items() if noise.caveat == caveat)
         check.finding(f"Allan deviation of {columns}: {caveat}.")

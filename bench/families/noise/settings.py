@@ -5,10 +5,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bench.catalogue import find_quantity
+from bench.config.product import Procedure, Product, ProductSection
+from bench.core.catalogue import find_quantity
+from bench.core.limits import expand_braces
 from bench.families.noise.quantities import SHOWN_IN, TITLES
-from bench.limits import expand_braces
-from bench.product import Procedure, Product, ProductSection
 from instruments.schema import NonNegative
 from instruments.units import si_unit
 

@@ -7,16 +7,19 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from bench.analysis import RAW, Analysis, split_columns
-from bench.estimators.estimate import Array
-from bench.estimators.fault_aids import narrow_by_history, narrow_by_magnitude
-from bench.estimators.fault_search import Episode, find_faults, moving_mean
-from bench.estimators.parity_residual import largest_parity_residual, typical_parity_noise
+from bench.analysis.context import RAW, Analysis, split_columns
+from bench.core.estimate import Array
+from bench.core.record import Fault
 from bench.families.redundancy.charts import parity_chart
+from bench.families.redundancy.maths.fault_aids import narrow_by_history, narrow_by_magnitude
+from bench.families.redundancy.maths.fault_search import Episode, find_faults, moving_mean
+from bench.families.redundancy.maths.parity import GeometryError, ParityTest, require_redundant
+from bench.families.redundancy.maths.parity_residual import (
+    largest_parity_residual,
+    typical_parity_noise,
+)
 from bench.families.redundancy.tables import capability_table
 from bench.logs import read_log
-from bench.models.parity import GeometryError, ParityTest, require_redundant
-from bench.record import Fault
 from instruments.errors import InputError
 
 # Beyond this many σ a square would overflow, and any such reading is a fault already.

@@ -8,15 +8,15 @@ import numpy as np
 from pydantic import JsonValue
 
 from bench.capture.segment import Segment
-from bench.checks import Checks
-from bench.estimators.estimate import Estimate
-from bench.estimators.skewed_axes import SkewedFit
+from bench.control.rig import Rig
+from bench.core.checks import Checks
+from bench.core.estimate import Estimate
+from bench.core.record import Verdict
+from bench.families.redundancy.maths.skewed_axes import SkewedFit
 from bench.families.redundancy.settings import RedundancySettings
 from bench.families.triad.fitting import fit_accelerometers, fit_gyros
 from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
 from bench.families.triad.settings import RateSettings, TumbleSettings
-from bench.record import Verdict
-from bench.rig.rig import Rig
 
 
 def calibration_motions(rig: Rig) -> list[Segment]:

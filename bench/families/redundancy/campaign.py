@@ -8,15 +8,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from bench.capture.segment import Segment
-from bench.estimators.binomial import proportion
-from bench.estimators.estimate import Estimate
-from bench.estimators.fault_response import Response, worst
+from bench.config.product import Product
+from bench.core.estimate import Estimate
+from bench.families.redundancy.maths.binomial import proportion
+from bench.families.redundancy.maths.fault_response import Response, worst
 from bench.families.redundancy.schedule import trials
 from bench.families.redundancy.settings import GROUPS, RedundancySettings
-from bench.families.redundancy.trials import Outcome, SetTrials
-from bench.product import Product
+from bench.families.redundancy.trials import SetTrials, TrialOutcome
 
-Answered = list[tuple[Outcome, Response]]
+Answered = list[tuple[TrialOutcome, Response]]
 
 _ONLY_GEOMETRY = (
     "Only the geometry was tested. The faults were added to the unit's recorded healthy data and "
@@ -25,7 +25,7 @@ _ONLY_GEOMETRY = (
 
 
 @dataclass(frozen=True)
-class Stage:
+class CampaignStage:
     """One thing that the unit must do with a fault."""
 
     probability: Estimate
@@ -39,7 +39,7 @@ class Campaign:
     ) -> None:
         self.settings = settings = product.section(RedundancySettings)
         self.sample_rate, self.subject = product.wire.sample_rate, settings.subject
-        self.outcomes: list[Outcome] = []
+        self.outcomes: list[TrialOutcome] = []
         for name in settings.sets:
             each = SetTrials(settings, name, segments, name in broken)
             self.outcomes += (
@@ -56,14 +56,14 @@ class Campaign:
         self._kept = [(o, r) for o, r in self._told if not r.excluded]
 
     @property
-    def detection(self) -> Stage:
+    def detection(self) -> CampaignStage:
         if (untested := self.untested) and not self._missed:
             hole = Estimate.unobservable(f"no trial could be judged for {_some(untested)}")
-            return Stage(hole, hole)
+            return CampaignStage(hole, hole)
         return _stage(self._missed, self.answered, "no fault could be judged")
 
     @property
-    def isolation(self) -> Stage:
+    def isolation(self) -> CampaignStage:
         return _stage(self._misnamed, self._owed, "no fault that must be isolated was detected")
 
     @property
@@ -72,7 +72,7 @@ class Campaign:
         return Estimate(float(len(self._guessed)), 0.0, note=f"of {len(self._open)} faults")
 
     @property
-    def exclusion(self) -> Stage:
+    def exclusion(self) -> CampaignStage:
         return _stage(self._kept, self._told, self._why_no_output)
 
     @property
@@ -141,11 +141,11 @@ class Campaign:
         return "no fault was isolated in time to see the output"
 
 
-def _stage(failed: Answered, pool: Answered, why_none: str) -> Stage:
+def _stage(failed: Answered, pool: Answered, why_none: str) -> CampaignStage:
     if not pool:
-        return Stage(Estimate.unobservable(why_none), Estimate.unobservable(why_none))
+        return CampaignStage(Estimate.unobservable(why_none), Estimate.unobservable(why_none))
     failures = Estimate(float(len(failed)), 0.0, note=f"of {len(pool)} faults")
-    return Stage(proportion(len(pool) - len(failed), len(pool)), failures)
+    return CampaignStage(proportion(len(pool) - len(failed), len(pool)), failures)
 
 
 def _some(names: Sequence[str]) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.estimators.estimate import Array
-from bench.record import Chart, Series
+from bench.core.estimate import Array
+from bench.core.record import Chart, Series
 
 
 def peaks(values: Array, most: int = 1000) -> NDArray[np.intp]:

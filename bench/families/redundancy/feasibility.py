@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr
 
-from bench.estimators.fault_injection import GUARD, LINK_DELAY
-from bench.estimators.fault_response import SETTLED_SAMPLES
+from bench.config.product import Product
+from bench.families.redundancy.maths.fault_injection import GUARD, LINK_DELAY
+from bench.families.redundancy.maths.fault_response import SETTLED_SAMPLES
+from bench.families.redundancy.maths.parity import ParityTest
 from bench.families.redundancy.schedule import isolable_kinds, limit_end, must_isolate
 from bench.families.redundancy.settings import GROUPS, RedundancySettings
-from bench.models.parity import ParityTest
-from bench.product import Product
 from instruments.units import si_unit, units_like
 
 if TYPE_CHECKING:
-    from bench.station import Station
+    from bench.config.station import Station
 
 _SI = {"gyro": "rad/s", "accel": "m/s^2"}
 _MOST_CERTAIN = 0.9995

@@ -6,16 +6,16 @@ from functools import partial
 import pytest
 
 from bench.capture.segment import Segment
-from bench.checks import Checks
-from bench.estimators.estimate import Estimate
-from bench.estimators.skewed_axes import SkewedFit, rotation_between
-from bench.families.redundancy import calibration, exhibits
+from bench.config.product import Product
+from bench.control.rig import Rig
+from bench.core.checks import Checks
+from bench.core.estimate import Estimate
+from bench.families.redundancy import calibration, report
 from bench.families.redundancy.campaign import Campaign
 from bench.families.redundancy.healthy import Alarms, parity
+from bench.families.redundancy.maths.skewed_axes import SkewedFit, rotation_between
 from bench.families.redundancy.settings import PROCEDURE, RedundancySettings
 from bench.families.triad.procedure import RATES, TUMBLE
-from bench.product import Product
-from bench.rig.rig import Rig
 from instruments.errors import BenchError
 
 
@@ -70,9 +70,9 @@ def healthy_parity(
     check: Checks,
 ) -> dict[str, dict[str, Estimate]]:
     """For each set, the "residual" and the "noise" of its parity with no fault present."""
-    for table in exhibits.design_tables(redundancy, product.wire.sample_rate):
+    for table in report.design_tables(redundancy, product.wire.sample_rate):
         check.table(table)
-    check.chart(exhibits.healthy_chart(redundancy, calibration_segments))
+    check.chart(report.healthy_chart(redundancy, calibration_segments))
     return {name: parity(redundancy, name, calibration_segments) for name in redundancy.sets}
 
 
@@ -88,9 +88,9 @@ def campaign(rig: Rig, fault_segments: list[Segment], check: Checks) -> Campaign
     results = Campaign(rig.product, fault_segments, calibration.broken_sets(rig, check))
     for finding in results.findings():
         check.finding(finding)
-    for table in exhibits.isolation_matrices(results):
+    for table in report.isolation_matrices(results):
         check.table(table)
-    for chart in (exhibits.latency_chart(results), *exhibits.trial_charts(results)):
+    for chart in (report.latency_chart(results), *report.trial_charts(results)):
         check.chart(chart)
     return results
 

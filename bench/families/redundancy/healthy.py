@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from bench.capture.segment import Segment
-from bench.estimators.binomial import proportion
-from bench.estimators.estimate import Array, Estimate
-from bench.estimators.fault_injection import GUARD
-from bench.estimators.fault_response import Masks, worst
-from bench.estimators.parity_residual import mean_parity_residual, typical_parity_noise
+from bench.core.estimate import Array, Estimate
+from bench.families.redundancy.maths.binomial import proportion
+from bench.families.redundancy.maths.fault_injection import GUARD
+from bench.families.redundancy.maths.fault_response import Masks, worst
+from bench.families.redundancy.maths.parity import ParityTest
+from bench.families.redundancy.maths.parity_residual import (
+    mean_parity_residual,
+    typical_parity_noise,
+)
 from bench.families.redundancy.procedure import TRIAL
 from bench.families.redundancy.settings import RedundancySettings
 from bench.families.redundancy.trials import status
-from bench.models.parity import ParityTest
 from instruments.units import si_unit
 
 

@@ -5,12 +5,12 @@ from dataclasses import asdict
 from math import ceil, radians
 from typing import TYPE_CHECKING
 
+from bench.config.product import Product
 from bench.families.redundancy.schedule import MOTION, REST, SIZED, Trial, healthy_time, trials
 from bench.families.redundancy.settings import RedundancySettings
-from bench.product import Product
 
 if TYPE_CHECKING:
-    from bench.rig.motion import Motion
+    from bench.control.motion import Motion
 
 HEALTHY, MOVING, TRIAL = "healthy", "moving", "trial"
 _ARC = 150.0

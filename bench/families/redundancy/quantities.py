@@ -1,5 +1,5 @@
+from bench.core.quantities import Size
 from bench.families import Quantity
-from bench.quantity_kinds import Size
 
 _BY = "{fault,geometry}"
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil
 
-from bench.estimators.binomial import trials_to_show
-from bench.estimators.fault_injection import Kind, Order
+from bench.config.product import Product
+from bench.families.redundancy.maths.binomial import trials_to_show
+from bench.families.redundancy.maths.fault_injection import Kind, Order
+from bench.families.redundancy.maths.parity import ParityTest
 from bench.families.redundancy.settings import GROUPS, RedundancySettings
-from bench.models.parity import ParityTest
-from bench.product import Product
 from instruments.units import si_factor
 
 REST, MOTION = "at rest", "in motion"

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench.estimators.estimate import Array
+from bench.core.estimate import Array
 from instruments.schema import Positive, Section, Vector
 from instruments.units import si_factor
 
@@ -31,7 +31,7 @@ class SensorSet(Section):
 
     @model_validator(mode="after")
     def _is_redundant(self) -> Self:
-        from bench.models.parity import require_redundant
+        from bench.families.redundancy.maths.parity import require_redundant
 
         if self.axes is not None:
             require_redundant(np.array(self.axes))
@@ -43,7 +43,7 @@ class SensorSet(Section):
     @property
     def design(self) -> Array:
         """Unit vectors, one row each."""
-        from bench.models.parity import cone_axes
+        from bench.families.redundancy.maths.parity import cone_axes
 
         if self.axes is None:
             return cone_axes(self.count, radians(self.half_angle))

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, get_args
 
 from pydantic import Field
 
-from bench.estimators.fault_injection import Kind
+from bench.config.product import Procedure, Product, ProductSection
 from bench.families.redundancy.commands import Injector
+from bench.families.redundancy.maths.fault_injection import Kind
 from bench.families.redundancy.sensor_set import SensorSet
-from bench.product import Procedure, Product, ProductSection
 from instruments.schema import Positive
 
 if TYPE_CHECKING:
-    from bench.station import Station
+    from bench.config.station import Station
 
 PROCEDURE = "faults"
 GROUPS: dict[str, tuple[Kind, ...]] = {

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import isfinite
 
-from bench.estimators.estimate import Array
-from bench.models.parity import ParityTest
-from bench.record import Table
+from bench.core.estimate import Array
+from bench.core.record import Table
+from bench.families.redundancy.maths.parity import ParityTest
 
 DETECTION = 0.99
 """The probability at which a fault counts as detectable in the model's predictions."""

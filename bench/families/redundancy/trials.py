@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bench.capture.segment import Segment
-from bench.estimators import fault_injection as injection
-from bench.estimators import fault_response as response
-from bench.estimators.estimate import Array
-from bench.estimators.fault_injection import GUARD, Injection, Order, Trace
-from bench.estimators.fault_response import Masks, Response
+from bench.core.estimate import Array
+from bench.families.redundancy.maths import fault_injection as injection
+from bench.families.redundancy.maths import fault_response as response
+from bench.families.redundancy.maths.fault_injection import GUARD, Injection, Order, Trace
+from bench.families.redundancy.maths.fault_response import Masks, Response
 from bench.families.redundancy.procedure import HEALTHY, TRIAL, trial_time
 from bench.families.redundancy.schedule import MOTION, REST, Trial, must_isolate
 from bench.families.redundancy.settings import RedundancySettings
@@ -18,7 +18,7 @@ from instruments.errors import BenchError
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialOutcome:
     set: str
     order: Order
     state: str
@@ -75,7 +75,7 @@ class SetTrials:
                 self._sigma, (readings - injection.turning_terms(angle) @ model).std()
             )
 
-    def injected(self) -> Iterator[Outcome]:
+    def injected(self) -> Iterator[TrialOutcome]:
         for segment in self._segments:
             if segment.label != TRIAL or self._name not in segment.meta["orders"]:
                 continue
@@ -89,7 +89,7 @@ class SetTrials:
             trial = Trial(segment.meta["state"], {}, segment.meta["judged"])
             yield self._judge(trial, Order(**orders[self._name]), trace, masks[rows], fused)
 
-    def recorded(self, planned: Sequence[Trial]) -> Iterator[Outcome]:
+    def recorded(self, planned: Sequence[Trial]) -> Iterator[TrialOutcome]:
         """Add each fault to a stretch of healthy data of its own, for the bench's monitor."""
         rng, settings = np.random.default_rng(0), self._settings
         for state in (REST, MOTION):
@@ -110,9 +110,9 @@ class SetTrials:
 
     def _judge(
         self, trial: Trial, order: Order, trace: Trace, masks: Masks, fused: Array | None
-    ) -> Outcome:
+    ) -> TrialOutcome:
         owed, least = order.kind in self._owed, self._sensors.fault * self._sensors.to_si
-        outcome = Outcome(
+        outcome = TrialOutcome(
             self._name, order, trial.state, trial.judged, owed, trace, None, None, fused
         )
         try:

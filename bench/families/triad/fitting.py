@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from bench.capture.segment import Segment
-from bench.estimators.channel_fit import ChannelFit
-from bench.estimators.estimate import Array
-from bench.estimators.known_motion import fit_to_field, fit_to_rates
-from bench.estimators.observations import Observation, Observations, batch_means
-from bench.estimators.rounding_error import output_step
-from bench.estimators.triad_fit import TriadFit
+from bench.control.rig import Rig
+from bench.core.estimate import Array
 from bench.families.triad.procedure import RATES, TUMBLE
 from bench.families.triad.settings import RateSettings, TumbleSettings
-from bench.models.rig import Reference
-from bench.models.triad import AXES
-from bench.rig.rig import Rig
+from bench.maths.channel_fit import ChannelFit
+from bench.maths.known_motion import fit_to_field, fit_to_rates
+from bench.maths.observations import Observation, Observations, batch_means
+from bench.maths.rig_geometry import Reference
+from bench.maths.rounding_error import output_step
+from bench.maths.triad_fit import TriadFit
+from bench.maths.triad_model import AXES
 from instruments.errors import BenchError
 
 

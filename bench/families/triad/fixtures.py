@@ -5,15 +5,15 @@ from collections.abc import Callable
 import pytest
 
 from bench.capture.segment import Segment
-from bench.checks import Checks
-from bench.estimators.estimate import Estimate
-from bench.estimators.triad_fit import TriadFit
+from bench.control.rig import Rig
+from bench.core.checks import Checks
+from bench.core.estimate import Estimate
 from bench.families.triad import naming, report
 from bench.families.triad.fitting import fit_triad
 from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
 from bench.families.triad.resting_gyros import fit_resting_gyros
 from bench.families.triad.settings import RateSettings, TumbleSettings
-from bench.rig.rig import Rig
+from bench.maths.triad_fit import TriadFit
 
 
 @pytest.fixture(scope="session")

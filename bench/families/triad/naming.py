@@ -1,7 +1,7 @@
 """A triad's estimates under their measurement names, for the stopping rule."""
 
-from bench.estimators.estimate import Estimate
-from bench.estimators.triad_fit import TriadFit
+from bench.core.estimate import Estimate
+from bench.maths.triad_fit import TriadFit
 
 
 def at_rest(sensor: str, fit: TriadFit) -> dict[str, Estimate]:

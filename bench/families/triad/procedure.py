@@ -2,8 +2,8 @@
 
 from math import radians
 
+from bench.control.motion import Evaluate, Motion
 from bench.families.triad.settings import RateSettings, TumbleSettings
-from bench.rig.motion import Evaluate, Motion
 from instruments.errors import MotionError
 
 TUMBLE, RATES = "tumble", "rates"

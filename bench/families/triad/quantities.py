@@ -1,5 +1,5 @@
+from bench.core.quantities import Gain, Size
 from bench.families import Quantity
-from bench.quantity_kinds import Gain, Size
 
 _ALL = "{accel,mag,gyro,hrg}"
 _AXES = "{x,y,z}"

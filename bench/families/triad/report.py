@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bench.checks import Checks
-from bench.estimators.triad_fit import TriadFit
-from bench.models import triad
-from bench.record import Chart, Series, Table
+from bench.core.checks import Checks
+from bench.core.record import Chart, Series, Table
+from bench.maths import triad_model as triad
+from bench.maths.triad_fit import TriadFit
 from instruments.units import si_factor
 
 _SHOWN = {"m/s^2": ("g", "mg"), "T": ("uT", "nT"), "rad/s": ("deg/s", "deg/s")}

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench.estimators.estimate import Array
-from bench.estimators.known_motion import fit_to_rates
-from bench.estimators.observations import Observations
-from bench.estimators.triad_fit import TriadFit
+from bench.control.rig import Rig
+from bench.core.estimate import Array
 from bench.families.triad.fitting import observe
 from bench.families.triad.procedure import TUMBLE
-from bench.models.rig import RigGeometry
-from bench.models.triad import AXES
-from bench.rig.rig import Rig
+from bench.maths.known_motion import fit_to_rates
+from bench.maths.observations import Observations
+from bench.maths.rig_geometry import RigGeometry
+from bench.maths.triad_fit import TriadFit
+from bench.maths.triad_model import AXES
 
 
 class _StillEarth(RigGeometry):

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from bench.product import Procedure, Product, ProductSection
+from bench.config.product import Procedure, Product, ProductSection
 from instruments.schema import Positive
 
 if TYPE_CHECKING:
-    from bench.station import Station
+    from bench.config.station import Station
 
 Poses = list[tuple[float, float]]
 Rates = list[Positive]

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from bench.analysis import Analysis
-from bench.estimators.triad_solution import Undetermined
+from bench.analysis.context import Analysis
 from bench.families.triad_logs import attitudes, gyros, two_positions
 from bench.families.triad_logs.attitudes import Points
+from bench.families.triad_logs.maths.triad_solution import Undetermined
 from instruments.errors import InputError
 
 
@@ -65,7 +65,8 @@ def triad(
         float | None, _option("DEG", "updown: for a gyro, in place of M; south is negative.")
     ] = None,
     axis: Annotated[
-        two_positions.Axis | None, _option("x|y|z", "updown: the vertical axis; x if not given.")
+        two_positions.SensedAxis | None,
+        _option("x|y|z", "updown: the vertical axis; x if not given."),
     ] = None,
 ) -> None:
     """Find a three-axis sensor's scale factors, biases and non-orthogonality. The methods:

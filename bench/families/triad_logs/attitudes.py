@@ -5,19 +5,23 @@ from enum import StrEnum
 
 import numpy as np
 
-from bench.analysis import Analysis
-from bench.estimators.estimate import Array
-from bench.estimators.free_fit import FEWEST_ATTITUDES, FreeFit, fit_free
-from bench.estimators.six_position import DIRECTIONS, find_faces, fit_six
-from bench.estimators.still_periods import (
+from bench.analysis.context import Analysis
+from bench.core.estimate import Array
+from bench.families.triad_logs import charts
+from bench.families.triad_logs.maths.free_fit import FEWEST_ATTITUDES, FreeFit, fit_free
+from bench.families.triad_logs.maths.six_position import DIRECTIONS, find_faces, fit_six
+from bench.families.triad_logs.maths.still_periods import (
     attitude_means,
     find_still_periods,
     group_attitudes,
     spread,
     still_means,
 )
-from bench.estimators.triad_solution import TriadSolution, Undetermined, variance_of_mean
-from bench.families.triad_logs import charts
+from bench.families.triad_logs.maths.triad_solution import (
+    TriadSolution,
+    Undetermined,
+    variance_of_mean,
+)
 from bench.families.triad_logs.results import check_left_over, check_solution
 
 _ROWS_FROM_A_REST = 20

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench.estimators.estimate import Array
-from bench.estimators.hand_rotations import RotationsFit
-from bench.estimators.known_turns import TurnsFit
-from bench.estimators.six_position import FACES, SixFit
-from bench.estimators.triad_solution import TriadSolution
+from bench.core.estimate import Array
+from bench.core.record import Chart, Series, Table
+from bench.families.triad_logs.maths.hand_rotations import RotationsFit
+from bench.families.triad_logs.maths.known_turns import TurnsFit
+from bench.families.triad_logs.maths.six_position import FACES, SixFit
+from bench.families.triad_logs.maths.triad_solution import TriadSolution
 from bench.logs import Log
-from bench.models.triad import AXES, scale_factors
-from bench.record import Chart, Series, Table
+from bench.maths.triad_model import AXES, scale_factors
 
 _POINTS = 500
 

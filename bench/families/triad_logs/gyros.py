@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.analysis import RAW, Analysis, split_columns
-from bench.estimators.estimate import K95, Array, Estimate
-from bench.estimators.gyro_rests import (
+from bench.analysis.context import RAW, Analysis, split_columns
+from bench.core.estimate import K95, Array, Estimate
+from bench.families.triad_logs import charts
+from bench.families.triad_logs.attitudes import calibrate_accelerometers
+from bench.families.triad_logs.maths.gyro_rests import (
     Move,
     RestModel,
     constant_bias,
@@ -18,21 +20,19 @@ from bench.estimators.gyro_rests import (
     moves_between,
     proper_rests,
 )
-from bench.estimators.hand_rotations import fit_rotations
-from bench.estimators.known_turns import fit_turns
-from bench.estimators.still_periods import find_still_periods
-from bench.estimators.triad_solution import (
+from bench.families.triad_logs.maths.hand_rotations import fit_rotations
+from bench.families.triad_logs.maths.known_turns import fit_turns
+from bench.families.triad_logs.maths.still_periods import find_still_periods
+from bench.families.triad_logs.maths.triad_solution import (
     Scatter,
     TriadSolution,
     Undetermined,
     parameter_covariance,
 )
-from bench.families.triad_logs import charts
-from bench.families.triad_logs.attitudes import calibrate_accelerometers
 from bench.families.triad_logs.results import check_solution
 from bench.logs import Log
-from bench.models.rig import EARTH_RATE
-from bench.models.triad import AXES, scale_factors
+from bench.maths.rig_geometry import EARTH_RATE
+from bench.maths.triad_model import AXES, scale_factors
 from instruments.errors import InputError
 from instruments.units import STANDARD_GRAVITY, si_factor, si_unit
 
@@ -41,7 +41,7 @@ _BRIDGED_S = 0.05
 
 
 @dataclass(frozen=True)
-class Motion:
+class GyroLog:
     log: Log
     """The gyros."""
     accel: Array | None
@@ -61,7 +61,7 @@ class Motion:
 
 def read_motion(
     analysis: Analysis, columns: str | None, other: Path | None, is_bias_constant: bool
-) -> Motion:
+) -> GyroLog:
     if columns is not None and len(split_columns(columns)) != 3:
         raise InputError(f"--accel takes three columns, not {columns!r}")
     log, accel = analysis.read(3, more=None if other else columns), None
@@ -74,10 +74,10 @@ def read_motion(
     if len(rests) < 2:
         raise Undetermined("the gyros must be at rest before and after each move, and are not")
     analysis.check.sensor = analysis.check.sensor or "gyro"
-    return Motion(log, accel, rests, is_bias_constant)
+    return GyroLog(log, accel, rests, is_bias_constant)
 
 
-def turns(analysis: Analysis, motion: Motion, angle_deg: float, error_deg: float) -> None:
+def turns(analysis: Analysis, motion: GyroLog, angle_deg: float, error_deg: float) -> None:
     log, check, force = motion.log, analysis.check, None
     if motion.accel is not None:
         try:
@@ -111,7 +111,7 @@ def turns(analysis: Analysis, motion: Motion, angle_deg: float, error_deg: float
     check.chart(charts.log_with_periods(log, [turn.move.rows for turn in fit.turns], "turns"))
 
 
-def rotations(analysis: Analysis, motion: Motion) -> None:
+def rotations(analysis: Analysis, motion: GyroLog) -> None:
     log, accel, check = motion.log, motion.accel, analysis.check
     assert accel is not None
     calibration = calibrate_accelerometers(accel)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench.analysis import RAW, Analysis
-from bench.estimators.estimate import Estimate
-from bench.estimators.triad_solution import TriadSolution
-from bench.models.triad import AXES, PAIRS
+from bench.analysis.context import RAW, Analysis
+from bench.core.estimate import Estimate
+from bench.families.triad_logs.maths.triad_solution import TriadSolution
+from bench.maths.triad_model import AXES, PAIRS
 
 PER_MAGNITUDE = f"{RAW}/M"
 

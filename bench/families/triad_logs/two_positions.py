@@ -6,23 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.analysis import RAW, Analysis
-from bench.estimators.estimate import Estimate
-from bench.estimators.triad_solution import Undetermined, variance_of_mean
-from bench.estimators.up_down import fit_up_down
+from bench.analysis.context import RAW, Analysis
+from bench.core.estimate import Estimate
 from bench.families.triad_logs import charts
 from bench.families.triad_logs.gyros import rate_unit
+from bench.families.triad_logs.maths.triad_solution import Undetermined, variance_of_mean
+from bench.families.triad_logs.maths.up_down import fit_up_down
 from bench.families.triad_logs.results import PER_MAGNITUDE, check_axes
 from bench.logs import Log
-from bench.models.rig import EARTH_RATE
-from bench.models.triad import AXES, PAIRS
+from bench.maths.rig_geometry import EARTH_RATE
+from bench.maths.triad_model import AXES, PAIRS
 from instruments.errors import InputError
 from instruments.units import si_factor
 
 _FEWEST_ROWS = 16
 
 
-class Axis(StrEnum):
+class SensedAxis(StrEnum):
     X = "x"
     Y = "y"
     Z = "z"
@@ -31,7 +31,7 @@ class Axis(StrEnum):
 def up_down(
     analysis: Analysis,
     down_path: Path,
-    axis: Axis | None,
+    axis: SensedAxis | None,
     magnitude: float | None,
     doubt: float,
     latitude: float | None,

@@ -1,1 +1,0 @@
-"""Stored runs: writing, reading, sealing, verifying and exporting them."""

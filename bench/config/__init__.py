@@ -1,0 +1,1 @@
+"""Users' product, station and virtual-unit files, and the workspace that holds them."""

@@ -1,0 +1,233 @@
+"""Product files: what a kind of unit sends, how it is tested, and the limits that it must meet."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
+
+from pydantic import Field, field_validator
+
+from bench.config.tomlfile import Document, Tables, merge, unknown_key
+from bench.config.workspace import is_shipped, locate
+from bench.core.catalogue import CUSTOM_PREFIX, find_quantity, nearest_name
+from bench.core.limits import Limit, expand_braces
+from bench.core.quantities import Gain, Size
+from bench.core.record import DecisionRule, Verdict
+from bench.families import family_modules
+from instruments.schema import Positive, Section
+from instruments.units import si_unit, units_like
+from instruments.wire import parse_wire
+from instruments.wire.format import WireFormat
+
+if TYPE_CHECKING:
+    from bench.config.station import Station
+    from bench.control.motion import Motion
+
+Procedure = Callable[["Motion"], None]
+
+
+class ProductSection(Section):
+    """A family's table in a product file."""
+
+    implied_by: ClassVar[str | None] = None
+    """A product with a limit that matches this has the table, even if its file leaves it out."""
+
+    def check(self, product: "Product") -> None:
+        """Raise ValueError if the product asks for something that cannot be delivered."""
+
+    def check_station(self, product: "Product", station: "Station") -> None:
+        """Raise ValueError if the station lacks something that this test needs."""
+
+    def procedures(self, product: "Product") -> Mapping[str, Procedure]:
+        """This table's motions by name. They are rehearsed before anything moves."""
+        return {}
+
+
+class Envelope(Section):
+    """What the unit may be put through, in deg/s and deg/s²."""
+
+    max_rate: Positive | None = None
+    max_acceleration: Positive | None = None
+
+
+class LinkPolicy(Section):
+    max_bad_fraction: Annotated[float, Field(ge=0, le=0.05)] = 0.001
+    """A dwell with a larger share of lost, corrupt, repeated or flagged frames is spoiled."""
+    repeats: Annotated[int, Field(ge=0, le=10)] = 2
+    startup_time: Positive = 5.0
+    """How long the unit may take to send its first good frame."""
+
+
+class Header(Section):
+    title: str = ""
+    plans: Annotated[list[str], Field(min_length=1)]
+    decision_rule: DecisionRule = "guard-band"
+    schedule: Literal["adaptive", "fixed"] = "adaptive"
+    serial_pattern: str = ""
+    virtual_unit: str = ""
+    envelope: Envelope = Envelope()
+    link: LinkPolicy = LinkPolicy()
+
+    @field_validator("serial_pattern")
+    @classmethod
+    def _compiles(cls, pattern: str) -> str:
+        try:
+            re.compile(pattern)
+        except re.error as error:
+            raise ValueError(f"not a regular expression: {error}") from None
+        return pattern
+
+
+S = TypeVar("S", bound=ProductSection)
+
+
+@dataclass(frozen=True)
+class Product:
+    name: str
+    path: Path
+    header: Header
+    wire: WireFormat
+    limits: Mapping[str, Limit]
+    sections: Mapping[str, ProductSection]
+    tables: Tables
+    """The file's content with everything that it extends: enough to rebuild the product."""
+    plan_home: Path
+    """The file that names the plans, from which their paths start."""
+
+    @property
+    def decision_rule(self) -> DecisionRule:
+        return self.header.decision_rule
+
+    def section(self, kind: type[S]) -> S:
+        """The product's table of that kind, or its defaults."""
+        found = next((each for each in self.sections.values() if isinstance(each, kind)), None)
+        return kind() if found is None else found
+
+    def has_triad(self, sensor: str) -> bool:
+        return all(f"{sensor}.{axis}" in self.wire.units() for axis in "xyz")
+
+    def require_field(self, name: str, unit: str) -> None:
+        """Raise ValueError unless the unit sends that column, in a unit of the same kind."""
+        if si_unit(self.wire.units().get(name, "")) != unit:
+            raise ValueError(f"[wire] needs a field {name}, in {' or '.join(units_like(unit))}")
+
+    def accepts_serial(self, serial: str) -> bool:
+        pattern = self.header.serial_pattern
+        return not pattern or re.fullmatch(pattern, serial) is not None
+
+    def plan_files(self) -> list[Path]:
+        # A shipped product that a workspace extends gets that workspace's edited plans.
+        near = self.path if is_shipped(self.plan_home) else self.plan_home
+        return [locate(plan, "testplans", near, ".py") for plan in self.header.plans]
+
+
+def _document(name: str | Path) -> Document:
+    def find(name: str, near: Path | None) -> Path:
+        return locate(name, "fixtures/products", near)
+
+    return Document.load(find(str(name), None), find)
+
+
+def load_product(name: str | Path) -> Product:
+    """Load a product file, given its path or its name in `fixtures/products/`."""
+    document = _document(name)
+    return build_product(document, document.path.stem)
+
+
+def load_wire(name: str | Path) -> WireFormat:
+    """Only a product's wire format; the file needs no other table."""
+    return _wire(_document(name))[0]
+
+
+def build_product(document: Document, name: str) -> Product:
+    tables = document.merged()
+    kinds = {
+        key: kind for module in family_modules("settings") for key, kind in module.SECTIONS.items()
+    }
+    known = [*Header.model_fields, *kinds, "wire", "limits"]
+    for key in tables:
+        if key not in known:
+            raise document.error([key], unknown_key(key, [*known, "extends"]))
+    header = document.validate(Header, {k: tables[k] for k in Header.model_fields if k in tables})
+    wire, tables["wire"] = _wire(document)
+    limits = _limits(document)
+    tables["limits"] = {key: limit.model_dump(exclude_none=True) for key, limit in limits.items()}
+    for key, kind in kinds.items():
+        needed = kind.implied_by and any(re.match(kind.implied_by, name) for name in limits)
+        if needed and not any(key in layer for _, layer in document.layers):
+            tables[key] = {}
+    sections = {
+        key: document.validate(kinds[key], table, key)
+        for key, table in tables.items()
+        if key in kinds
+    }
+    plan_home = next(path for path, layer in reversed(document.layers) if "plans" in layer)
+    product = Product(name, document.path, header, wire, limits, sections, tables, plan_home)
+    for key, section in sections.items():
+        with document.checking(key):
+            section.check(product)
+    return product
+
+
+def _wire(document: Document) -> tuple[WireFormat, Tables]:
+    table: Tables = {}
+    for _, layer in document.layers:
+        changes = _table(document, layer, "wire")
+        # A table that names its format starts afresh: the old format's keys would not fit.
+        table = changes if "format" in changes else merge(table, changes)
+    if not table:
+        raise document.error(["wire"], "this table is required, but missing")
+    with document.checking("wire"):
+        return parse_wire(table), table
+
+
+def _limits(document: Document) -> dict[str, Limit]:
+    limits: dict[str, Limit] = {}
+    for _, layer in document.layers:
+        entries = dict(_table(document, layer, "limits"))
+        if entries.pop("inherit", True) is False:
+            limits = {}
+        seen: set[str] = set()
+        for pattern, entry in entries.items():
+            for name in expand_braces(pattern):
+                if name in seen:
+                    raise document.error(["limits", pattern], f"{name} is limited twice")
+                seen.add(name)
+                if entry is not False:
+                    limits[name] = _limit(document, pattern, name, entry)
+                elif limits.pop(name, None) is None:
+                    raise document.error(["limits", pattern], f"no limit on {name} to remove")
+    return limits
+
+
+def _limit(document: Document, pattern: str, name: str, entry: Any) -> Limit:
+    key = ["limits", pattern]
+    quantity = find_quantity(name)
+    if quantity is None and not name.startswith(CUSTOM_PREFIX):
+        near = nearest_name(name)
+        hint = f"did you mean {near!r}?" if near else f"start your own with {CUSTOM_PREFIX!r}"
+        if "." not in name:
+            hint = 'write the whole name in quotes, as in "accel.scale.x"'
+        raise document.error(key, f"no plan measures {name!r}; {hint}")
+    limit = document.validate(Limit, entry, *key)
+    if quantity and quantity.unit != "1" and "unit" not in limit.model_fields_set:
+        # Read as a plain ratio, a figure meant in ppm would pass anything.
+        choices = ", ".join(units_like(quantity.unit))
+        raise document.error(key, f"`unit` is missing; {name} needs one of these units: {choices}")
+    if quantity and si_unit(limit.unit) != si_unit(quantity.unit):
+        choices = ", ".join(units_like(quantity.unit))
+        raise document.error([*key, "unit"], f"{name} needs one of these units: {choices}")
+    if isinstance(quantity, Gain) and limit.judge(0.0, 0.0) == Verdict.PASS:
+        cure = "a scale factor is 1 when nominal, so write { lower = 0.997, upper = 1.003 }"
+        raise document.error(key, f"this would accept a dead sensor; {cure}")
+    if isinstance(quantity, Size) and limit.lower == 0 and limit.upper is not None:
+        return limit.model_copy(update={"lower": None})
+    return limit
+
+
+def _table(document: Document, layer: Tables, key: str) -> Tables:
+    table = layer.get(key, {})
+    if not isinstance(table, dict):
+        raise document.error([key], "should be a table")
+    return table

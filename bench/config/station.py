@@ -1,0 +1,241 @@
+"""Station files: the instruments, the site, and where units are mounted. Angles in degrees."""
+
+from dataclasses import dataclass
+from datetime import date
+from math import cos, hypot, radians, sin
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bench.config.tomlfile import Document, Tables
+from bench.config.workspace import locate
+from bench.maths.rig_geometry import AxisAccuracy, Reference, RigGeometry, normal_gravity
+from bench.maths.rotations import rotation_matrix
+from instruments.links import LinkOptions
+from instruments.motion import check_options
+from instruments.motion.drivers import driver_class
+from instruments.schema import NonNegative, Positive, Section, Vector
+from instruments.virtual.controllers import EMULATORS
+from instruments.virtual.spec import VirtualSpec
+
+VIRTUAL = "virtual"
+"""The default station's name, and the address of an instrument that the run itself emulates."""
+
+_UNKNOWN_ALTITUDE = 6e-4
+"""The share of gravity that is lost in 2 km of height."""
+_LARGEST_ANOMALY = 5e-4
+
+Fraction = Annotated[float, Field(ge=0, le=0.1)]
+
+
+class Calibrated(Section):
+    asset: str = ""
+    calibrated: date | None = None
+    calibration_due: date | None = None
+
+
+class AxisConfig(Calibrated):
+    driver: str
+    address: str = ""
+    options: dict[str, Any] = Field(default_factory=dict)
+    max_rate: Positive
+    max_acceleration: Positive
+    travel: tuple[float, float] | None = None
+    """The ends of travel or of the cable wrap."""
+    slip_ring: bool = False
+    position_accuracy: NonNegative
+    rate_accuracy: Fraction = 0.001
+    rate_ripple: Fraction = 0.001
+    position_tolerance: Positive = 0.01
+    """Read-back further than this from the demand is a fault of the bench."""
+    settle_time: NonNegative = 1.0
+
+    @model_validator(mode="after")
+    def _knows_its_travel(self) -> Self:
+        if self.slip_ring == (self.travel is not None):
+            raise ValueError("give either `travel = [low, high]` or `slip_ring = true`")
+        if self.travel and not self.travel[0] <= 0 <= self.travel[1]:
+            raise ValueError("`travel` must run from low to high and include 0")
+        return self
+
+    @property
+    def accuracy(self) -> AxisAccuracy:
+        return AxisAccuracy(radians(self.position_accuracy), self.rate_accuracy, self.rate_ripple)
+
+
+class MagneticField(Section):
+    strength: Annotated[float, Field(ge=1, le=2000)]
+    """In microtesla."""
+    accuracy: Fraction
+    inclination: Annotated[float, Field(ge=-90, le=90)]
+    declination: float = 0.0
+    direction_accuracy: Positive = 10.0
+
+
+class Site(Section):
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    altitude: Annotated[float, Field(ge=-500, le=9000)] = 0.0
+    gravity: Annotated[float, Field(ge=9.7, le=9.9)] | None = None
+    gravity_accuracy: Fraction = 1e-4
+    heading: float = 0.0
+    heading_accuracy: NonNegative = 180.0
+    level_accuracy: Positive = 1.0
+    squareness: NonNegative = 0.02
+    clock_accuracy: Fraction = 1e-4
+    field: MagneticField | None = None
+
+    @property
+    def local_gravity(self) -> float:
+        return self.gravity or normal_gravity(radians(self.latitude), self.altitude)
+
+    @property
+    def gravity_uncertainty(self) -> float:
+        """Normal gravity at sea level is a guess for a site whose altitude is not given."""
+        if self.gravity or "altitude" in self.model_fields_set:
+            return self.gravity_accuracy
+        return hypot(self.gravity_accuracy, _UNKNOWN_ALTITUDE)
+
+
+class Slot(Section):
+    """A place on the table for one unit."""
+
+    port: str
+    mounting: Vector = (0.0, 0.0, 0.0)
+    """The rotation vector that turns the table's axes onto the unit's."""
+    lever_arm: Vector = (0.0, 0.0, 0.0)
+    """In metres."""
+    lever_arm_accuracy: NonNegative = 0.02
+    latency: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """Seconds from the end of a sample to its earliest arrival."""
+
+
+class FaultSwitch(Section):
+    """A VISA instrument, such as a relay box, through which faults are put into the unit."""
+
+    address: str
+    options: LinkOptions = LinkOptions()
+
+
+class StationConfig(Section):
+    name: Annotated[str, Field(min_length=1)]
+    simulated: bool = False
+    site: Site
+    table: AxisConfig
+    tilt: AxisConfig | None = None
+    slots: Annotated[list[Slot], Field(min_length=1)]
+    fault_switch: FaultSwitch | None = None
+    virtual: VirtualSpec | None = None
+
+
+@dataclass(frozen=True)
+class Station:
+    path: Path
+    config: StationConfig
+    tables: Tables
+    """The file's content with everything that it extends."""
+
+    @property
+    def axes(self) -> dict[str, AxisConfig]:
+        tilt = self.config.tilt
+        return {"table": self.config.table, **({"tilt": tilt} if tilt else {})}
+
+    def geometry(self, slot: int = 0) -> RigGeometry:
+        site, place = self.config.site, self.config.slots[slot]
+        up = np.array([0.0, 0.0, site.local_gravity])
+        return RigGeometry(
+            latitude=radians(site.latitude),
+            heading=radians(site.heading),
+            heading_accuracy=radians(site.heading_accuracy),
+            gravity=Reference(up, site.gravity_uncertainty, radians(site.level_accuracy)),
+            magnetic_field=_field_in_base(site.field, site.heading) if site.field else None,
+            squareness=radians(site.squareness),
+            table=self.config.table.accuracy,
+            tilt=self.config.tilt.accuracy if self.config.tilt else AxisAccuracy(),
+            mounting=rotation_matrix(np.radians(place.mounting)),
+            lever_arm=np.array(place.lever_arm),
+            lever_arm_accuracy=place.lever_arm_accuracy,
+        )
+
+    def calibration_faults(self, today: date) -> list[str]:
+        """Why this station cannot issue a PASS today."""
+        faults = []
+        for role, axis in self.axes.items():
+            if axis.calibration_due is None:
+                faults.append(f"the {role} has no calibration_due date in the station file")
+            elif axis.calibration_due < today:
+                faults.append(f"the {role}'s calibration ran out on {axis.calibration_due}")
+        return faults
+
+
+def _field_in_base(field: MagneticField, heading: float) -> Reference:
+    dip, bearing = radians(field.inclination), radians(heading - field.declination)
+    direction = np.array([cos(dip) * cos(bearing), cos(dip) * sin(bearing), -sin(dip)])
+    vector = field.strength * 1e-6 * direction
+    return Reference(vector, field.accuracy, radians(field.direction_accuracy))
+
+
+def load_station(name: str | Path | None = None) -> Station:
+    """Load a station file, given its path or its name in `fixtures/stations/`."""
+
+    def find(name: str, near: Path | None) -> Path:
+        return locate(name, "fixtures/stations", near)
+
+    document = Document.load(find(str(VIRTUAL if name is None else name), None), find)
+    station = build_station(document)
+    _check_addresses(document, station)
+    _check_gravity(document, station.config)
+    return station
+
+
+def build_station(document: Document) -> Station:
+    tables = document.merged()
+    return Station(document.path, document.validate(StationConfig, tables), tables)
+
+
+def _check_gravity(document: Document, config: StationConfig) -> None:
+    """A textbook 9.81, or a value copied from another site, would shift every scale factor."""
+    site = config.site
+    if site.gravity is None or config.virtual:
+        return
+    heights = [site.altitude] if "altitude" in site.model_fields_set else [0.0, 2000.0]
+    normal = [normal_gravity(radians(site.latitude), height) for height in heights]
+    if min(abs(site.gravity / each - 1) for each in normal) > (
+        _LARGEST_ANOMALY + site.gravity_accuracy
+    ):
+        raise document.error(
+            ["site", "gravity"],
+            f"{site.gravity:g} cannot be right where `latitude` and `altitude` give "
+            f"{normal[0]:.4f}; leave it out unless it has been surveyed",
+        )
+
+
+def _check_addresses(document: Document, station: Station) -> None:
+    config = station.config
+    addresses: dict[tuple[str | int, ...], str] = {
+        **{(role, "address"): axis.address for role, axis in station.axes.items() if axis.address},
+        **{("slots", index, "port"): slot.port for index, slot in enumerate(config.slots)},
+    }
+    if config.fault_switch:
+        addresses["fault_switch", "address"] = config.fault_switch.address
+    for key, address in addresses.items():
+        if config.virtual and address != VIRTUAL:
+            raise document.error(key, f'with a [virtual] table, every address must be "{VIRTUAL}"')
+        if not config.virtual and address == VIRTUAL:
+            raise document.error(key, f'"{VIRTUAL}" needs a [virtual] table in the station file')
+    ports = [slot.port for slot in config.slots]
+    if not config.virtual and len(set(ports)) < len(ports):
+        raise document.error(
+            ["slots"], "two slots share a port, so one unit would get both verdicts"
+        )
+    for role, axis in station.axes.items():
+        with document.checking(role, "driver"):
+            driver = driver_class(axis.driver)
+            if config.virtual and axis.driver not in (*EMULATORS, "manual"):
+                raise ValueError(f"the virtual bench has no emulator for {axis.driver!r}")
+        if model := getattr(driver, "Options", None):
+            document.validate(model, axis.options, role, "options")
+        if not config.virtual:
+            with document.checking(role, "address"):
+                check_options(axis.driver, axis.address, axis.options)

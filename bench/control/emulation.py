@@ -1,0 +1,91 @@
+"""Starts the virtual bench that a station file describes, and points the station at its ports."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from bench.config.station import Station
+from bench.config.tomlfile import FORMAT_VERSION
+from instruments.virtual.bench import Mounted, Place, VirtualBench
+from instruments.virtual.unit import UnitSpec
+from instruments.wire.format import WireFormat
+
+SERVED_HEADER = "# Written by `gyrobench simulate`. These addresses last only while it runs."
+
+
+def in_real_time(station: Station, **changes: Any) -> Station:
+    """The same virtual station on the wall's clock, with `changes` to its `[virtual]` table."""
+    assert station.config.virtual is not None
+    virtual = station.config.virtual.model_copy(update={"real_time": True, **changes})
+    return replace(station, config=station.config.model_copy(update={"virtual": virtual}))
+
+
+def start_virtual_bench(
+    station: Station, wire: WireFormat, units: Sequence[UnitSpec], seed: int
+) -> tuple[VirtualBench, Station]:
+    """The bench, and the same station with real loopback addresses in place of "virtual"."""
+    config, site = station.config, station.config.site
+    assert config.virtual is not None
+    place = Place(site.latitude, site.heading, site.local_gravity)
+    if site.field:
+        place = replace(
+            place,
+            field_strength=site.field.strength,
+            field_inclination=site.field.inclination,
+            field_declination=site.field.declination,
+        )
+    bench = VirtualBench(
+        config.virtual,
+        place,
+        {role: (axis.driver, axis.options) for role, axis in station.axes.items()},
+        [
+            Mounted(unit, wire, slot.mounting, slot.lever_arm)
+            for unit, slot in zip(units, config.slots, strict=False)
+        ],
+        seed,
+    )
+    wiring = {
+        **{
+            role: station.axes[role].model_copy(update={"address": port.address})
+            for role, port in bench.controllers.items()
+        },
+        "slots": [
+            slot.model_copy(update={"port": port.serial_url})
+            for slot, port in zip(config.slots, bench.unit_ports, strict=False)
+        ],
+        "fault_switch": config.fault_switch
+        and config.fault_switch.model_copy(update={"address": bench.switch.visa_address}),
+    }
+    return bench, replace(station, config=config.model_copy(update=wiring))
+
+
+def served_station_file(station: Station) -> str:
+    """The TOML by which another process reaches a bench that `start_virtual_bench` has wired."""
+    tables = station.config.model_dump(exclude={"virtual"}, exclude_unset=True, exclude_none=True)
+    tables = {"format_version": FORMAT_VERSION, **tables, "simulated": True}
+    lines = [SERVED_HEADER]
+    sections = []
+    for name, value in tables.items():
+        if isinstance(value, dict):
+            sections += ["", f"[{name}]", *_pairs(value)]
+        elif isinstance(value, list):
+            sections += [line for each in value for line in ("", f"[[{name}]]", *_pairs(each))]
+        else:
+            lines += _pairs({name: value})
+    return "\n".join([*lines, *sections, ""])
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {_toml(value)}" for key, value in table.items()]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -1,0 +1,133 @@
+"""Records a procedure's segments for every unit on the table, and repeats the spoiled ones."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+from bench.capture.writer import CaptureWriter
+from bench.control.motion import Action, Evaluate, Route
+from bench.control.rig import Rig
+from bench.control.stage import Stage
+from bench.control.stopping_rule import has_failed, needs_more
+from instruments.errors import BenchError
+
+_ARRIVAL_WAITS = (0.02, 0.02, 0.06, 0.2, 0.3)
+
+
+@dataclass(eq=False)
+class MountedUnit:
+    """A unit on the table."""
+
+    rig: Rig
+    writer: CaptureWriter
+    fault: str = ""
+    """Why nothing more can be recorded from it. The other units carry on."""
+    failed: bool = False
+    """A value is far outside its limit, so no later round is run for this unit's sake."""
+
+
+class Recorder:
+    def __init__(
+        self,
+        name: str,
+        stage: Stage,
+        mounted_units: Sequence[MountedUnit],
+        send: Callable[[str, Route, str | None], None],
+    ) -> None:
+        self.name, self.label, self.round = name, "", 0
+        self._stage, self._mounted_units, self._send = stage, mounted_units, send
+        self._header = mounted_units[0].rig.product.header
+        self._numbers = count()
+        self._commands: list[tuple[float, str]] = []
+
+    def take(self, label: str, meta: Mapping[str, Any], action: Action, prepare: Action) -> None:
+        self.label = label
+        entry = {"procedure": self.name, "take": next(self._numbers), "round": self.round}
+        waiting = self._live_units()
+        for repeats_left in range(self._header.link.repeats, -1, -1):
+            prepare()
+            facts = {**entry, "label": label, "meta": meta, **self._record(action)}
+            self._await_frames(waiting, facts["start"], facts["end"])
+            waiting = [mounted for mounted in waiting if self._file(mounted, facts, repeats_left)]
+            if not waiting:
+                break
+        self._live_units()
+
+    def send(self, line: str, route: Route, clear: str | None) -> None:
+        self._commands.append((self._stage.clock.now(), line))
+        self._send(line, route, clear)
+
+    def begin_round(self, number: int, evaluate: Evaluate | None) -> bool:
+        needed = True
+        if number and evaluate and self._header.schedule == "adaptive":
+            # The table waits meanwhile, so no further unit is analysed once one needs more.
+            needed = any(self._needs_more(mounted, evaluate) for mounted in self._live_units())
+        if needed:
+            self.round = number
+        return needed
+
+    def finish(self) -> None:
+        self._stage.halt()
+        for mounted in self._live_units():
+            mounted.writer.note("done", procedure=self.name)
+
+    def _live_units(self) -> list[MountedUnit]:
+        live = [mounted for mounted in self._mounted_units if not mounted.fault]
+        if not live:
+            raise NoUnitLeft(self._mounted_units[0].fault)
+        return live
+
+    def _record(self, action: Action) -> dict[str, Any]:
+        stage = self._stage
+        self._commands = []
+        stage.poll()
+        start, (table, tilt), rate = stage.clock.now(), stage.pose, stage.table.rate
+        action()
+        return {
+            "start": start,
+            "end": stage.clock.now(),
+            "table": [table, stage.pose[0]],
+            "tilt": [tilt, stage.pose[1]],
+            "table_rate": rate if rate == stage.table.rate else 0.0,
+            "commands": self._commands,
+        }
+
+    def _await_frames(self, mounted_units: Sequence[MountedUnit], start: float, end: float) -> None:
+        """The segment's last frames are still on their way."""
+        streams = [mounted.rig.capture.stream for mounted in mounted_units]
+        for seconds in _ARRIVAL_WAITS:
+            self._stage.wait(seconds)
+            for stream in streams:
+                stream.catch_up()
+            if all(stream.window(start, end).covered for stream in streams):
+                return
+
+    def _file(self, mounted: MountedUnit, facts: Mapping[str, Any], repeats_left: int) -> bool:
+        """Journal the attempt, and say whether this unit needs another."""
+        stream = mounted.rig.capture.stream
+        window = stream.window(facts["start"], facts["end"])
+        spoiled = stream.spoilage(window, self._header.link.max_bad_fraction)
+        mounted.writer.note("take", **facts, bytes=stream.size, spoiled=spoiled)
+        what = f"{self.name}: {facts['label']} was spoiled"
+        if spoiled and repeats_left:
+            mounted.writer.event(facts["end"], f"{what}, and is repeated: {spoiled}")
+        elif spoiled:
+            mounted.fault = f"{what}: {spoiled}"
+        return bool(spoiled and repeats_left)
+
+    @staticmethod
+    def _needs_more(mounted: MountedUnit, evaluate: Evaluate) -> bool:
+        if mounted.failed:
+            return False
+        try:
+            estimates, limits = evaluate(mounted.rig), mounted.rig.product.limits
+            mounted.failed = has_failed(estimates, limits)
+            return needs_more(estimates, limits)
+        except (BenchError, ValueError):
+            # One unit's unusable data must not stop the table; its own plan will report them.
+            return True
+
+
+class NoUnitLeft(BenchError):
+    """Every unit on the table has fallen silent or garbled."""

@@ -1,0 +1,49 @@
+"""The `rig` fixture: one unit's view of the bench, the same in a live run and in a replay."""
+
+from collections.abc import Callable
+
+from bench.capture.reader import Capture
+from bench.capture.segment import Segment
+from bench.config.product import Procedure, Product
+from bench.config.station import Station
+from bench.core.estimate import Estimate
+from instruments.errors import BenchError
+
+
+class Rig:
+    def __init__(self, product: Product, station: Station, capture: Capture) -> None:
+        self.product, self.station, self.capture = product, station, capture
+        self.geometry = station.geometry(capture.slot)
+        self.performer: Callable[[str, Procedure, Rig], None] | None = None
+        self._performed: dict[str, list[Segment]] = {}
+
+    def perform(self, name: str, procedure: Procedure) -> list[Segment]:
+        """The segments of the motions called `name`. They are run only if not yet recorded."""
+        if name not in self._performed:
+            if self.performer and not self.capture.is_complete(name):
+                self.performer(name, procedure, self)
+            segments = self.capture.segments(name)
+            if not self.capture.is_complete(name):
+                raise BenchError(f"the capture does not hold all the motions of {name!r}")
+            self._performed[name] = segments
+        return self._performed[name]
+
+    def segments(self, name: str) -> list[Segment]:
+        """What has been recorded of those motions so far."""
+        return self._performed.get(name) or self.capture.segments(name)
+
+    def clock_error(self) -> Estimate:
+        """The unit's true sample rate over its nominal one, minus 1, on the bench's clock."""
+        takes = self.capture.entries("take")
+        if not takes:
+            return Estimate.unobservable("nothing has been recorded yet")
+        self.capture.stream.catch_up()
+        period = self.capture.stream.period(takes[-1]["bytes"])
+        if period.accuracy >= 1:
+            return Estimate.unobservable("too few frames arrived to time them")
+        budget = {
+            "arrival jitter": period.accuracy,
+            "bench clock": self.station.config.site.clock_accuracy,
+        }
+        ratio = 1 / (period.seconds * self.product.wire.sample_rate)
+        return Estimate.from_budget(ratio - 1, budget)

@@ -1,0 +1,131 @@
+"""Both axes together. Every wait polls them, and has a deadline."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import degrees
+
+from bench.control.drive import Drive
+from instruments.clock import Clock
+from instruments.errors import MotionError
+
+POLL = 0.25
+_CLOSE_POLL = 0.04
+_STEADY_POLLS = 3
+_SETTLED_SHARE = 0.25
+"""An axis has settled once it stays within this share of its position tolerance."""
+GRACE = 5.0
+_HOMING_TIME = 180.0
+
+
+class Stage:
+    def __init__(
+        self, drives: Mapping[str, Drive], clock: Clock, clock_accuracy: float, adaptive: bool
+    ) -> None:
+        self.drives, self.clock = drives, clock
+        self.table, self.tilt = drives["table"], drives.get("tilt")
+        self._clock_accuracy, self._adaptive = clock_accuracy, adaptive
+        self.on_poll: list[Callable[[], None]] = []
+
+    @property
+    def pose(self) -> tuple[float, float]:
+        """The table's angle and the tilt: as demanded, or as last read while spinning."""
+        return self.table.position, self.tilt.position if self.tilt else 0.0
+
+    def prepare(self) -> None:
+        """Switch the servos on and find their references."""
+        drives = _hands_first(self.drives.values())
+        for drive in drives:
+            drive.axis.enable()
+        for drive in drives:
+            drive.axis.home()
+        self._come_to_rest(drives, 0.0, _HOMING_TIME)
+
+    def poll(self) -> None:
+        for drive in self.drives.values():
+            drive.read()
+        # Listeners first, so that the reading that shows a fault is on the record.
+        for listener in self.on_poll:
+            listener()
+        for drive in self.drives.values():
+            drive.verify(POLL)
+
+    def wait(self, seconds: float, poll: float = POLL) -> None:
+        if self.table.rate:
+            poll = min(poll, POLL)
+        end = self.clock.now() + seconds
+        while (left := end - self.clock.now()) > 1e-9:
+            self.clock.sleep(min(left, poll))
+            self.poll()
+
+    def move(self, targets: Mapping[str, float], rate: float | None = None) -> None:
+        """Move the axes together to absolute positions, and wait until they have settled."""
+        moving = {
+            self.drives[role]: target
+            for role, target in targets.items()
+            if abs(target - self.drives[role].position) > 1e-9
+        }
+        for drive, target in moving.items():
+            drive.check_move(target, rate)
+            if drive.manual and self.table.rate:
+                raise MotionError(f"the {drive.role} cannot be set by hand while the table spins")
+        if moving:
+            expected = max(drive.move_to(moving[drive], rate) for drive in _hands_first(moving))
+            self._come_to_rest(list(moving), expected, expected + GRACE)
+
+    def spin(self, rate: float, seconds: float) -> None:
+        """Bring the table up to `rate`, with room in its cable wrap for `seconds` of it."""
+        settle = self.table.config.settle_time
+        start = self.table.run_up(rate, seconds + settle + 3 * POLL)
+        if start is not None:
+            self.move({"table": start})
+        self.wait(self.table.spin(rate) + settle)
+        self.table.hold_rate(self._clock_accuracy)
+
+    def halt(self) -> None:
+        if self.table.rate:
+            expected = self.table.stop()
+            self._come_to_rest([self.table], expected, expected + GRACE)
+
+    def _come_to_rest(self, drives: Sequence[Drive], expected: float, timeout: float) -> None:
+        self.wait(expected)
+        deadline = self.clock.now() + timeout
+        self.poll()
+        while busy := [drive.role for drive in drives if drive.status.moving]:
+            if self.clock.now() > deadline:
+                raise MotionError(f"the {busy[0]} was still moving {timeout:.0f} s too late")
+            self.wait(_CLOSE_POLL)
+        self._settle(drives)
+        for drive in drives:
+            drive.hold()
+
+    def _settle(self, drives: Sequence[Drive]) -> None:
+        """Wait until the read-back is steady, and on a fixed schedule for `settle_time` too."""
+        settle_time = max(drive.config.settle_time for drive in drives)
+        earliest = self.clock.now() + (0.0 if self._adaptive else settle_time)
+        deadline = self.clock.now() + 2 * settle_time + GRACE
+        recent: dict[Drive, list[float]] = {drive: [] for drive in drives}
+        while True:
+            for drive, positions in recent.items():
+                positions[:] = [*positions[1 - _STEADY_POLLS :], drive.status.position]
+            restless = [drive for drive in drives if not _is_steady(drive, recent[drive])]
+            if not restless and self.clock.now() >= earliest - 1e-9:
+                return
+            if restless and self.clock.now() > deadline:
+                drive = restless[0]
+                raise MotionError(
+                    f"the {drive.role} did not settle: it reads "
+                    f"{degrees(drive.status.position):.4f} deg for {degrees(drive.position):.4f}"
+                )
+            self.wait(_CLOSE_POLL)
+
+
+def _hands_first(drives: Iterable[Drive]) -> list[Drive]:
+    """No motor starts until the operator has let go."""
+    return sorted(drives, key=lambda drive: not drive.manual)
+
+
+def _is_steady(drive: Drive, positions: Sequence[float]) -> bool:
+    return (
+        len(positions) == _STEADY_POLLS
+        and max(positions) - min(positions) <= _SETTLED_SHARE * drive.tolerance
+        and abs(positions[-1] - drive.position) <= drive.tolerance / 2
+    )

@@ -1,0 +1,110 @@
+"""Collects what a plan or an analysis measures, and judges it against the limits."""
+
+from collections.abc import Mapping
+from math import isfinite
+
+from pydantic import JsonValue
+
+from bench.core.catalogue import find_quantity
+from bench.core.estimate import Estimate
+from bench.core.limits import Limit, decide
+from bench.core.record import Chart, Curve, DecisionRule, Measurement, Record, Table, Verdict
+from instruments.errors import BenchError
+from instruments.units import si_factor, si_unit
+
+_SHOWN_AS = {"rad": "deg", "rad/s": "deg/s"}
+
+
+def in_unit(name: str, estimate: Estimate, unit: str) -> Estimate:
+    if estimate.value is not None and si_unit(estimate.unit) != si_unit(unit):
+        raise BenchError(f"{name} was measured in {estimate.unit}, which is no kind of {unit}")
+    return estimate.scaled(si_factor(estimate.unit) / si_factor(unit), unit)
+
+
+class Checks:
+    """The `check` fixture. It never raises on a bad value, so every value gets measured."""
+
+    def __init__(self, limits: Mapping[str, Limit], rule: DecisionRule = "guard-band") -> None:
+        self._limits = limits
+        self._rule = rule
+        self._doubtful: list[str] = []
+        self.step = ""
+        self.measurements: dict[str, Measurement] = {}
+        self.charts: list[Chart] = []
+        self.tables: list[Table] = []
+        self.findings: list[str] = []
+        self.curves: dict[str, Curve] = {}
+        self.corrections: dict[str, dict[str, JsonValue]] = {}
+
+    def __call__(self, name: str, estimate: Estimate) -> Measurement:
+        """Record a value, and judge it if the product limits it."""
+        if not isinstance(estimate, Estimate):
+            raise BenchError(f"check({name!r}, …) needs an Estimate, which has an uncertainty")
+        if name in self.measurements:
+            raise BenchError(f"{name} was checked twice; a later value may not hide an earlier one")
+        self.measurements[name] = self._measurement(name, estimate)
+        return self.measurements[name]
+
+    def chart(self, chart: Chart) -> None:
+        self.charts.append(chart.model_copy(update={"step": self.step}))
+
+    def table(self, table: Table) -> None:
+        self.tables.append(table.model_copy(update={"step": self.step}))
+
+    def finding(self, text: str) -> None:
+        """Say on the certificate why the unit fails, what would cure it, or what went untested."""
+        if text not in self.findings:
+            self.findings.append(text)
+
+    def curve(self, channel: str, curve: Curve) -> None:
+        self.curves[channel] = curve
+
+    def correction(self, sensor: str, coefficients: Mapping[str, JsonValue]) -> None:
+        """Export what the unit's user must apply to its output."""
+        self.corrections[sensor] = dict(coefficients)
+
+    def fill(self, record: Record) -> None:
+        """Copy everything into `record`, with an ERROR for each limit that went unmeasured."""
+        missing = Estimate.unobservable("not measured")
+        record.measurements = [
+            *self.measurements.values(),
+            *(
+                self._measurement(name, missing).model_copy(update={"step": ""})
+                for name in self._limits
+                if name not in self.measurements
+            ),
+        ]
+        record.charts, record.tables = list(self.charts), list(self.tables)
+        record.findings, record.curves = list(self.findings), dict(self.curves)
+        if self._doubtful:
+            record.findings.append(
+                "Accepted by the simple rule alone, as the interval reaches past the limit: "
+                f"{', '.join(self._doubtful)}."
+            )
+        record.corrections = dict(self.corrections)
+        record.decision_rule = self._rule
+
+    def _measurement(self, name: str, estimate: Estimate) -> Measurement:
+        limit = self._limits.get(name)
+        source = limit or find_quantity(name)
+        unit = source.unit if source else _SHOWN_AS.get(estimate.unit, estimate.unit)
+        shown = in_unit(name, estimate, unit)
+        lower, upper = limit.ends if limit else (None, None)
+        entry = Measurement(
+            name=name, value=None, uncertainty=None, unit=unit, lower=lower, upper=upper
+        )
+        entry.step, entry.note = self.step, shown.note
+        if shown.value is None or shown.span is None:
+            entry.note = shown.note or "the estimate is not a finite number"
+            entry.verdict = Verdict.ERROR if limit else None
+            return entry
+        entry.value, entry.uncertainty = shown.value, shown.uncertainty
+        entry.interval, entry.is_bound = shown.interval, shown.is_bound
+        entry.budget = {source: part for source, part in shown.budget.items() if isfinite(part)}
+        if limit:
+            # A bound has no value that simple acceptance could trust.
+            rule = "guard-band" if shown.is_bound else self._rule
+            entry.verdict = decide(limit, shown.value, shown.span, rule)
+            if entry.verdict == Verdict.PASS and limit.judge(*shown.span) != Verdict.PASS:
+                self._doubtful.append(name)
+        return entry

@@ -1,1 +1,0 @@
-"""Estimators: arrays in, values with uncertainty out. They know nothing of ports or files."""

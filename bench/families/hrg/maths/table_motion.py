@@ -1,0 +1,60 @@
+"""What a rate table did during a spin, from its read-back, and where a log's steady part lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from bench.core.estimate import Array
+from bench.families.hrg.maths.spin_windows import Spin
+
+_STRETCH = np.radians(30)
+_STEADY = 0.1
+
+
+@dataclass(frozen=True)
+class TableMotion:
+    rate: float
+    """In rad/s, with its sign."""
+    doubt: float
+    """What the read-back's scatter leaves of it, as a fraction, at 95 %."""
+    ripple: Array
+    """The once-per-turn rate ripple over the rate: cosine and sine, from time zero."""
+
+
+def fit_table_motion(times: Array, angles: Array) -> TableMotion:
+    """Fit a steady rate and a once-per-turn error to read-back, however sparse or uneven."""
+    rate = float(np.polyfit(times, angles, 1)[0])
+    phase = abs(rate) * times
+    basis = np.column_stack([np.ones(len(times)), times, np.sin(phase), -np.cos(phase)])
+    solver = np.linalg.pinv(basis)
+    terms, spare = solver @ angles, len(times) - basis.shape[1]
+    if spare < 2:
+        raise ValueError(f"the table was read only {len(times)} times during a spin")
+    variance = np.sum((angles - basis @ terms) ** 2) / spare * (solver[1] @ solver[1])
+    doubt = float(stdtrit(spare, 0.975) * np.sqrt(variance) / abs(terms[1]))
+    return TableMotion(float(terms[1]), doubt, terms[2:] * np.sign(rate))
+
+
+def steady_part(spin: Spin) -> slice | None:
+    """The longest stretch at one rate near ± the table's, without run-up or run-down."""
+    size = max(1, min(round(_STRETCH / spin.step), len(spin.rate) // 2))
+    stretches = spin.rate[: len(spin.rate) // size * size].reshape(-1, size) / spin.table_rate
+    counts = np.isfinite(stretches).sum(axis=1)
+    index = np.flatnonzero(counts > size // 2)
+    # Medians, so that a glitch does not end the stretch.
+    levels = np.nanmedian(stretches[index], axis=1) if len(index) else np.empty(0)
+    forward, backward = ((sign * levels > 0.5) & (sign * levels < 2) for sign in (1, -1))
+    near = forward if forward.sum() >= backward.sum() / 2 else backward
+    if not near.any():
+        return None
+    centre = np.quantile(levels[near], 0.5, method="nearest")
+    jitter = np.median(np.abs(np.diff(levels))) if len(levels) > 1 else 0.0
+    steady = np.abs(levels - centre) < _STEADY + 6 * jitter
+    edges = np.flatnonzero(np.diff(steady, prepend=False, append=False)).reshape(-1, 2)
+    first, stop = edges[np.argmax(np.diff(edges))]
+    # The table is still settling for a while inside the band.
+    margin = min(6, (stop - first - 1) // 4)
+    start = 0 if first == 0 else (index[first] + margin) * size
+    end = len(spin.rate) if stop == len(levels) else (index[stop - 1] + 1 - margin) * size
+    return slice(int(start), int(end))

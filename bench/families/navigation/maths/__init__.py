@@ -1,0 +1,1 @@
+"""Pure models and estimators of strapdown navigation errors."""

@@ -1,0 +1,1 @@
+"""Pure estimators of the Allan deviation and its noise coefficients."""

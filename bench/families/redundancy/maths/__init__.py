@@ -1,0 +1,1 @@
+"""Pure models and estimators of redundant sensor sets and their faults."""

@@ -1,0 +1,1 @@
+"""Pure estimators of a triad whose motion was not recorded."""

@@ -1,0 +1,1 @@
+"""Pure maths that several families share: arrays in, values with uncertainty out."""

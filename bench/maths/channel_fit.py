@@ -1,0 +1,210 @@
+"""The result of fitting channels to known motion: coefficients, and what follows from them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bench.core.estimate import K95, Array, Estimate
+from bench.maths import triad_model as triad
+from bench.maths.observations import Observations
+from bench.maths.worst_case import largest, worst_case
+
+UNOBSERVED = "unobserved"
+NOT_OBSERVABLE = "not observable with the motions that this station could make"
+_ASSUMED_LINEAR = "not observable, since the product asks for a linear fit"
+
+_LEAST_REACH = 0.7
+_STEP = 1e-7
+_BLIND_STEP = 0.05
+_MOST_UNOBSERVED = 0.1
+"""A value is not reported if more than this share of its variance is the prior's."""
+_CURVE = triad.shape_terms(np.linspace(-1, 1, 41))[:, 1:]
+
+
+@dataclass(frozen=True)
+class ChannelModel:
+    coefficients: Array
+    """A row for each channel: matrix (3), bias, shape (3) and, for a gyro, g-sensitivity (3)."""
+    ranges: Array
+    """The largest input that each channel was tested with."""
+
+    @property
+    def matrix(self) -> Array:
+        return self.coefficients[:, :3]
+
+    @property
+    def bias(self) -> Array:
+        return self.coefficients[:, 3]
+
+    @property
+    def shape(self) -> Array:
+        """The weights of `triad.shape_terms`."""
+        return self.coefficients[:, 4:7]
+
+    @property
+    def g_sensitivity(self) -> Array:
+        return self.coefficients[:, 7:]
+
+    def terms(self, vector: Array, history: Array, force: Array | None) -> Array:
+        """(channels, rows, coefficients): what each coefficient multiplies."""
+        # A frozen channel has no axis, and any will do; with none, its scale would go unobserved.
+        frozen = triad.scale_factors(self.matrix)[:, None] < 1e-12
+        axes = triad.sensitive_axes(np.where(frozen, 1.0, self.matrix))
+        inputs = np.einsum("cj,rpj->crp", axes / self.ranges[:, None], history)
+        bends = triad.shape_terms(inputs).mean(axis=2) * self.ranges[:, None, None]
+        shared = [vector, np.ones((len(vector), 1)), *([] if force is None else [force])]
+        linear = np.broadcast_to(np.hstack(shared), (len(axes), len(vector), len(shared) * 3 - 2))
+        return np.concatenate([linear[..., :4], bends, linear[..., 4:]], axis=-1)
+
+    def predict(self, vector: Array, force: Array | None = None) -> Array:
+        """(n, channels) outputs for (n, 3) true inputs; a gyro's also need the specific force."""
+        terms = self.terms(vector, vector[:, None], force)
+        return np.asarray(np.einsum("crk,ck->rc", terms, self.coefficients[:, : terms.shape[-1]]))
+
+
+@dataclass(frozen=True)
+class Residuals:
+    values: Array
+    """(rows, channels) measured minus model."""
+    held_out_covariances: Mapping[str, Array]
+    """Of the held-out rows, channel by channel."""
+    held_out_unobserved: Array
+
+
+@dataclass(frozen=True)
+class ChannelFit:
+    model: ChannelModel
+    unit: str
+    covariances: Mapping[str, Array]
+    """Of `model.coefficients.ravel()`, by source."""
+    blind_spots: Array
+    """Changes of the coefficients that the motions would not have shown."""
+    nonlinear: bool
+    reach: Array
+    """The share of each channel's range that was reached in both directions."""
+    seen: Observations
+    applied: Array
+    applied_errors: Mapping[str, Array]
+    residuals: Residuals
+    noise_density: Array
+    """Per √Hz."""
+    drift: Array
+    """The random walk of each bias, per √s."""
+
+    def estimate(
+        self, quantity: Callable[[ChannelModel], ArrayLike], unit: str = "1"
+    ) -> list[Estimate]:
+        """Any smooth functions of the coefficients, each with its budget."""
+        values, covariances, hidden = self._propagate(quantity)
+        return [
+            Estimate.unobservable(why, unit)
+            if (why := hidden[index])
+            else Estimate.from_budget(value, _budget(covariances, index), unit)
+            for index, value in enumerate(values)
+        ]
+
+    def worst(
+        self, deviation: Callable[[ChannelModel], ArrayLike], size: Callable[[Array], Array]
+    ) -> Estimate:
+        """The worst case that `size` finds among smooth functions of the coefficients."""
+        values, covariances, hidden = self._propagate(deviation)
+        if any(hidden):
+            return Estimate.unobservable(max(hidden))
+        return worst_case(values, covariances, size)
+
+    @cached_property
+    def scales(self) -> list[Estimate]:
+        """The slope of the chord from one end of the tested range to the other."""
+        slopes = self.estimate(lambda model: triad.scale_factors(model.matrix))
+        return self._of_whole_curve(slopes) if self.nonlinear else slopes
+
+    @cached_property
+    def biases(self) -> list[Estimate]:
+        """At the start of the test."""
+        return self.estimate(lambda model: model.bias, self.unit)
+
+    @cached_property
+    def asymmetries(self) -> list[Estimate]:
+        """The positive half-range's slope minus the negative's, over their mean."""
+        return self._of_whole_curve(
+            self.estimate(lambda model: 2 * model.shape[:, 0] / triad.scale_factors(model.matrix))
+        )
+
+    @cached_property
+    def nonlinearities(self) -> list[Estimate]:
+        """The largest departure from the two half-range chords, as a fraction of the range."""
+
+        def of(channel: int) -> Estimate:
+            return self.worst(
+                lambda m: m.shape[channel, 1:] / np.linalg.norm(m.matrix[channel]),
+                lambda weights: largest(weights @ _CURVE.T),
+            )
+
+        return self._of_whole_curve([of(channel) for channel in range(len(self.drift))])
+
+    @cached_property
+    def model_error(self) -> Estimate:
+        """The largest miss on the held-out motions, as a fraction of each channel's range."""
+        held_out, residuals = self.seen.held_out, self.residuals
+        if not held_out.any():
+            return Estimate.unobservable("no held-out motion was within the station's travel")
+        per_range = np.repeat(1 / self.model.ranges, held_out.sum())
+        doubt = np.sum([np.diag(each) for each in residuals.held_out_covariances.values()], axis=0)
+        if np.any(np.diag(residuals.held_out_unobserved) > _MOST_UNOBSERVED * doubt):
+            return Estimate.unobservable(NOT_OBSERVABLE)
+        return worst_case(
+            residuals.values[held_out].T.ravel() * per_range,
+            {
+                n: c * np.outer(per_range, per_range)
+                for n, c in residuals.held_out_covariances.items()
+            },
+        )
+
+    def _of_whole_curve(self, estimates: list[Estimate]) -> list[Estimate]:
+        """A part of the range that the bench never reached must not be extrapolated into."""
+        why = NOT_OBSERVABLE if self.nonlinear else _ASSUMED_LINEAR
+        return [
+            estimate if self.nonlinear and reach >= _LEAST_REACH else Estimate.unobservable(why)
+            for estimate, reach in zip(estimates, self.reach, strict=True)
+        ]
+
+    def _propagate(
+        self, quantity: Callable[[ChannelModel], ArrayLike]
+    ) -> tuple[Array, dict[str, Array], Sequence[str]]:
+        """Values, their covariances by source, and for each one why it cannot be given."""
+        centre = self.model.coefficients
+
+        def at(change: Array | float) -> Array:
+            moved = (centre.ravel() + change).reshape(centre.shape)
+            try:
+                return np.ravel(quantity(ChannelModel(moved, self.model.ranges))).astype(float)
+            except np.linalg.LinAlgError:
+                return np.full_like(values, np.nan)
+
+        with np.errstate(all="ignore"):
+            values = np.ravel(quantity(self.model)).astype(float)
+            slopes = np.column_stack([at(step) - values for step in np.eye(centre.size) * _STEP])
+            slopes /= _STEP
+            covariances = {
+                name: slopes @ each @ slopes.T for name, each in self.covariances.items()
+            }
+            prior = np.diag(covariances.pop(UNOBSERVED))
+            variance = np.sum([np.diag(each) for each in covariances.values()], axis=0)
+            unseen = prior > _MOST_UNOBSERVED * variance
+            # A norm has no slope across its own direction, yet depends on what lies there.
+            for change in self.blind_spots:
+                unseen |= (at(_BLIND_STEP * change) - values) ** 2 > variance
+        undefined = ~np.isfinite(values + variance)
+        hidden = [
+            "not defined: an axis is dead or reversed" if bad else NOT_OBSERVABLE if blind else ""
+            for bad, blind in zip(undefined, unseen, strict=True)
+        ]
+        return values, covariances, hidden
+
+
+def _budget(covariances: Mapping[str, Array], index: int) -> dict[str, float]:
+    parts = {name: K95 * np.sqrt(max(each[index, index], 0)) for name, each in covariances.items()}
+    return {name: part for name, part in parts.items() if part > 1e-4 * max(parts.values())}

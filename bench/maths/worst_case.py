@@ -1,0 +1,43 @@
+"""The uncertainty of a worst case, such as the largest of several residuals."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from bench.core.estimate import Array, Estimate
+
+_DRAWS = 2000
+
+
+def largest(deviations: Array) -> Array:
+    return np.asarray(np.abs(deviations).max(axis=-1))
+
+
+def worst_case(
+    deviation: Array,
+    covariances: Mapping[str, Array],
+    size: Callable[[Array], Array] = largest,
+    unit: str = "1",
+) -> Estimate:
+    """`size` maps (…, k) deviations from the ideal to their worst case.
+
+    A maximum has no derivative where two candidates tie, and noise inflates it, so its interval
+    comes from a seeded simulation: about the deviation with the noise's share taken out.
+    """
+    total = np.sum(list(covariances.values()), axis=0)
+    variances, modes = np.linalg.eigh(total)
+    spreads = np.sqrt(np.maximum(variances, 0))
+    parts = deviation @ modes
+    plausible = modes @ (np.sign(parts) * np.sqrt(np.maximum(parts**2 - spreads**2, 0)))
+    errors = np.random.default_rng(0).standard_normal((_DRAWS, len(deviation))) * spreads @ modes.T
+    misses = size(plausible + errors) - size(plausible)
+    half_width = float(np.quantile(np.abs(misses), 0.95))
+    # Shared out along the direction in which the worst case grows.
+    steps = np.diag(np.sqrt(np.diag(total)) * 1e-3 + 1e-15)
+    slope = (size(deviation + steps) - size(deviation)) / np.diag(steps)
+    shares = {source: max(slope @ each @ slope, 0.0) for source, each in covariances.items()}
+    whole = sum(shares.values())
+    budget = {
+        s: half_width * float(np.sqrt(x / whole)) for s, x in shares.items() if x > whole * 1e-8
+    }
+    return Estimate(float(size(deviation)), half_width, unit, budget)

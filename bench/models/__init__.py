@@ -1,1 +1,0 @@
-"""Analytic models: pure functions of arrays, in SI units."""

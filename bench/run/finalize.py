@@ -1,0 +1,61 @@
+"""Puts a concluded record on disk, in an order in which no file says PASS before the record."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from bench.core.atomic import write_atomically
+from bench.core.record import Record
+from bench.reports.certificate import render_certificate
+from bench.reports.sync_verdict import sync_verdict
+from bench.storage.records import CERTIFICATE_FILE, RECORD_FILE, write_record
+from bench.storage.seal import seal
+
+
+def file_record(folder: Path, record: Record, revise: Callable[[], bool] = lambda: False) -> None:
+    """Write the record and the certificate, and seal the folder.
+
+    `revise` may still change the verdict, and says whether it did. It has the last word before
+    the seal.
+    """
+    while True:
+        page = render_certificate(record).encode()
+        write_record(folder, record)
+        write_atomically(folder / CERTIFICATE_FILE, page)
+        sync_verdict(folder, record)
+        if not revise():
+            break
+        retract_reports(folder, record)
+    seal(folder)
+
+
+def retract_reports(folder: Path, record: Record) -> None:
+    """The first step in lowering a verdict."""
+    (folder / CERTIFICATE_FILE).unlink(missing_ok=True)
+    sync_verdict(folder, record)
+
+
+def withdraw(folder: Path, record: Record) -> None:
+    """Lower the verdict on disk as far as a full disk allows."""
+    with suppress(OSError):
+        retract_reports(folder, record)
+    try:
+        write_record(folder, record)
+    except OSError:
+        _strike_out_pass(folder / RECORD_FILE)
+
+
+def _strike_out_pass(path: Path) -> None:
+    """Overwriting with a word of the same length needs no free space."""
+    place = -1
+    try:
+        with path.open("rb") as file:
+            place = file.read(64).find(b'"verdict": "PASS"')
+        if place >= 0:
+            with path.open("rb+", buffering=0) as file:
+                file.seek(place)
+                file.write(b'"verdict":"ERROR"')
+    except OSError:
+        with suppress(OSError):
+            if place >= 0:
+                path.unlink()

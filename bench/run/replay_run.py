@@ -1,0 +1,86 @@
+"""Runs a plan over a stored capture, with no hardware, into a new record."""
+
+import shutil
+from datetime import datetime
+from pathlib import Path
+
+from bench import __version__
+from bench.capture import layout
+from bench.capture.reader import Capture
+from bench.config.product import Product, load_product
+from bench.config.workspace import locate
+from bench.control.rig import Rig
+from bench.core.record import Record
+from bench.run.request import Outcome, checked_plans
+from bench.run.session.launch import run_pytest
+from bench.run.unit_run import UnitRun
+from bench.storage.folder import (
+    INPUTS,
+    PLANS,
+    new_folder,
+    plan_hash,
+    store_inputs,
+    stored_product,
+    stored_station,
+)
+from bench.storage.provenance import inherited_gaps, replay_notes
+from bench.storage.records import read_record
+from instruments.errors import InputError
+
+_OF_THE_RUN = {
+    *("serial", "operator", "purpose", "started", "table_time_s"),
+    *("simulated", "virtual_unit", "seed", "station", "instruments"),
+}
+
+
+def replay_run(
+    source: Path, out: Path, product_file: str | Path | None = None, stored_plans: bool = False
+) -> Outcome:
+    """Whatever was wrong with the bench in the original run stays wrong in the replay."""
+    original, station = read_record(source), stored_station(source)
+    if product_file is None:
+        product = stored_product(source, original.product)
+        plans = _original_plans(source, product, stored_plans)
+    else:
+        product = load_product(product_file)
+        plans = checked_plans(product)
+    endings = Capture(source, product, station).entries("end")
+    folder = new_folder(out, datetime.now().astimezone(), product.name, original.serial)
+    record = Record(
+        **original.model_dump(include=_OF_THE_RUN),
+        verdict=None,
+        measurements=[],
+        kind="replay",
+        id=folder.name,
+        origin=original.id,
+        product=product.name,
+        product_title=product.header.title,
+        software_version=__version__,
+        plan_hash=plan_hash(product, plans),
+    )
+    if product_file is not None:
+        record.warnings += replay_notes(original, stored_product(source, original.product), product)
+    elif record.plan_hash != original.plan_hash:
+        record.warnings.append("The plans have changed since the original run.")
+    shutil.copytree(source / layout.FOLDER, folder / layout.FOLDER, copy_function=shutil.copyfile)
+    store_inputs(folder, product, station, plans)
+    unit = UnitRun(record, folder, Rig(product, station, Capture(folder, product, station)), plans)
+    unit.aborted = endings[-1]["aborted"] if endings else "the original run was killed"
+    unit.faults += endings[-1]["faults"] if endings else []
+    unit.save_unfinished()
+    # Gaps forbid a PASS and let a FAIL stand. They are added last, since the session sets its own.
+    carried = [] if unit.aborted or unit.faults else inherited_gaps(original)
+    run_pytest(unit, lambda: unit.gaps.extend(carried))
+    unit.file()
+    return Outcome(record, folder)
+
+
+def _original_plans(source: Path, product: Product, stored: bool) -> list[Path]:
+    """A plan is a program, so the copy in someone's run folder is run only when asked for."""
+    names = [Path(plan).with_suffix(".py").name for plan in product.header.plans]
+    if stored:
+        return [(source / INPUTS / PLANS / name).resolve() for name in names]
+    try:
+        return [locate(name, "testplans", None, ".py").resolve() for name in names]
+    except InputError as error:
+        raise InputError(f"{error}; --stored-plans runs the run's own copy") from None

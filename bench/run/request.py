@@ -1,0 +1,148 @@
+"""What a run is asked to do, checked in full before anything moves; and how it ended."""
+
+import getpass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from bench.config.product import Product, load_product
+from bench.config.station import Station, load_station
+from bench.config.virtual_units import load_virtual_unit
+from bench.control.dry_run import DryRun, dry_run_procedures
+from bench.core.record import Record
+from instruments.errors import InputError
+from instruments.virtual.unit import UnitSpec
+
+MAX_SERIAL_LENGTH = 200
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    product: str | Path
+    serials: Sequence[str]
+    """One for each unit on the table, in the order of the station's slots."""
+    station: str | Path | None = None
+    out: Path = Path("reports")
+    sim_units: Sequence[str | Path] = ()
+    """None, one for all, or one for each serial."""
+    seed: int | None = None
+    operator: str = ""
+    purpose: Literal["production", "reference"] = "production"
+    schedule: Literal["adaptive", "fixed"] | None = None
+    history: str | None = None
+    unattended: bool = False
+    """Never prompt."""
+    quiet: bool = False
+    """Show no progress."""
+    pytest_args: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    record: Record
+    folder: Path
+    bench_safe: bool = True
+    """False if the axes are not known to be at rest, or an injected fault to be cleared."""
+    bench_failed: bool = False
+    """The station itself failed, as opposed to this unit or its link."""
+    warnings: Sequence[str] = ()
+    """What went wrong after the record was sealed."""
+
+
+def exit_code(outcomes: Sequence[Outcome]) -> int:
+    """The gravest of the units' codes: ERROR or ABORTED, then FAIL, then INCONCLUSIVE."""
+    codes = {each.record.verdict.exit_code if each.record.verdict else 3 for each in outcomes}
+    return next((code for code in (3, 1, 4, 0) if code in codes), 3)
+
+
+@dataclass(frozen=True)
+class Setup:
+    request: RunRequest
+    product: Product
+    station: Station
+    plans: list[Path]
+    virtual_units: list[UnitSpec]
+    dry_runs: dict[str, DryRun]
+
+
+def prepare(request: RunRequest) -> Setup:
+    """Load and check all that the run needs. Raises InputError; touches no instrument."""
+    setup = load_setup(request)
+    product, station = setup.product, setup.station
+    _check_serials(request.serials, product, station)
+    if request.unattended and any(axis.driver == "manual" for axis in station.axes.values()):
+        raise InputError(f"{station.path}: a manual stage needs an operator")
+    return replace(setup, virtual_units=_virtual_units(request, product, station))
+
+
+def load_setup(request: RunRequest) -> Setup:
+    """The part that does not depend on which units are on the table."""
+    product, station = load_product(request.product), load_station(request.station)
+    if request.schedule:
+        product = replace(
+            product,
+            header=product.header.model_copy(update={"schedule": request.schedule}),
+            tables={**product.tables, "schedule": request.schedule},
+        )
+    if not product.limits:
+        raise InputError(f"{product.path}: limits: there are none, so nothing could be accepted")
+    return Setup(
+        request, product, station, checked_plans(product), [], dry_run_procedures(product, station)
+    )
+
+
+def checked_plans(product: Product) -> list[Path]:
+    try:
+        plans = [plan.resolve() for plan in product.plan_files()]
+    except InputError as error:
+        raise InputError(f"{product.plan_home}: plans: {error}") from None
+    if len({plan.name for plan in plans}) < len(plans):
+        raise InputError(f"{product.plan_home}: plans: two of them have the same file name")
+    for plan in plans:
+        try:
+            compile(plan.read_bytes(), plan, "exec")
+        except SyntaxError as error:
+            raise InputError(f"{plan}: line {error.lineno}: {error.msg}") from None
+        except (OSError, ValueError) as error:
+            raise InputError(f"{plan}: {error}") from None
+    return plans
+
+
+def operator_name(given: str) -> str:
+    try:
+        return given.encode(errors="replace").decode() or getpass.getuser()
+    except (OSError, KeyError):
+        return "unknown"
+
+
+def _check_serials(serials: Sequence[str], product: Product, station: Station) -> None:
+    slots = len(station.config.slots)
+    if not serials:
+        raise InputError("--serial is required")
+    if len(serials) > slots:
+        raise InputError(f"{station.path}: slots: {slots} listed, but {len(serials)} serials given")
+    if len(set(serials)) < len(serials):
+        raise InputError("--serial: the same serial number is given twice")
+    for serial in serials:
+        if not serial.strip() or not serial.isprintable() or len(serial) > MAX_SERIAL_LENGTH:
+            raise InputError(
+                f"--serial {serial!r}: give 1 to {MAX_SERIAL_LENGTH} printable characters"
+            )
+        if not product.accepts_serial(serial):
+            pattern = product.header.serial_pattern
+            raise InputError(f"{product.path}: serial_pattern: {serial!r} does not match {pattern}")
+
+
+def _virtual_units(request: RunRequest, product: Product, station: Station) -> list[UnitSpec]:
+    if station.config.virtual is None:
+        if request.sim_units or request.seed is not None:
+            raise InputError(f"--sim-unit and --seed need the virtual bench, not {station.path}")
+        return []
+    if request.seed is not None and request.seed < 0:
+        raise InputError("--seed must not be negative")
+    names: list[str | Path | None] = [*request.sim_units] or [None]
+    if len(names) not in (1, len(request.serials)):
+        raise InputError("give --sim-unit once, or once for each --serial")
+    units = [load_virtual_unit(name, product) for name in names]
+    return units * (len(request.serials) // len(units))

@@ -1,0 +1,1 @@
+"""The pytest session that carries out one unit's plans."""

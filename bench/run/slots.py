@@ -1,0 +1,71 @@
+"""Gives each unit on the table its folder, its capture and an unfinished record."""
+
+import shutil
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import datetime
+
+from bench import __version__
+from bench.capture.reader import Capture
+from bench.capture.writer import CaptureWriter
+from bench.config.workspace import is_shipped
+from bench.control.recorder import MountedUnit
+from bench.control.rig import Rig
+from bench.core.record import Record
+from bench.run.request import Setup, operator_name
+from bench.run.run_markers import RunMarker
+from bench.run.unit_run import UnitRun
+from bench.storage.folder import new_folder, plan_hash, store_inputs
+
+_MARKER_TIMEOUT = 10.0
+
+
+@dataclass(frozen=True)
+class SlotRun:
+    unit: UnitRun
+    mounted: MountedUnit
+    marker: RunMarker
+
+
+def open_slot(setup: Setup, slot: int, started: datetime, undo: ExitStack) -> SlotRun:
+    """Closing `undo` leaves no trace, for a run that is refused before anything has moved."""
+    product, station = setup.product, setup.station
+    folder = new_folder(setup.request.out, started, product.name, setup.request.serials[slot])
+    marker = RunMarker(folder)
+    undo.callback(marker.release, finished=True)
+    undo.callback(shutil.rmtree, folder, ignore_errors=True)
+    marker.take(_MARKER_TIMEOUT)
+    store_inputs(folder, product, station, setup.plans)
+    writer = CaptureWriter(folder, slot)
+    undo.callback(writer.close)
+    writer.check()
+    rig = Rig(product, station, Capture(folder, product, station))
+    unit = UnitRun(_new_record(setup, slot, started, folder.name), folder, rig, setup.plans)
+    unit.checks.journal = lambda entry: writer.note("measurement", entry=entry.model_dump())
+    unit.save_unfinished()
+    return SlotRun(unit, MountedUnit(rig, writer), marker)
+
+
+def _new_record(setup: Setup, slot: int, started: datetime, name: str) -> Record:
+    request, product, station = setup.request, setup.product, setup.station
+    record = Record(
+        verdict=None,
+        measurements=[],
+        id=name,
+        product=product.name,
+        product_title=product.header.title,
+        serial=request.serials[slot],
+        operator=operator_name(request.operator),
+        purpose=request.purpose,
+        started=started,
+        station=station.config.name,
+        simulated=station.config.simulated or bool(setup.virtual_units),
+        software_version=__version__,
+        plan_hash=plan_hash(product, setup.plans),
+    )
+    if setup.virtual_units:
+        record.virtual_unit, record.seed = setup.virtual_units[slot].name, request.seed or 0
+    elif is_shipped(product.path):
+        # As when a scheduler starts the run outside the workspace.
+        record.warnings.append("The limits are those of gyrobench's own example product.")
+    return record

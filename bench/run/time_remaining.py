@@ -1,0 +1,31 @@
+"""How much table time is left, from the rehearsal."""
+
+from collections.abc import Mapping
+
+from bench.control.dry_run import DryRun
+from bench.control.recorder import Recorder
+
+
+class TimeRemaining:
+    """On an adaptive schedule a round counts only once it has begun."""
+
+    def __init__(self, dry_runs: Mapping[str, DryRun], adaptive: bool) -> None:
+        self._ahead = {
+            (name, number): seconds
+            for name, dry_run in dry_runs.items()
+            for number, seconds in enumerate(dry_run.rounds)
+        }
+        self._adaptive = adaptive
+        self._current: tuple[str, int] | None = None
+        self._current_ends = 0.0
+
+    def now(self, recorder: Recorder | None, time: float) -> tuple[str, float, float]:
+        """The activity, the time spent, and the expected total."""
+        activity = "parking" if self._current else "connecting"
+        if recorder:
+            activity = recorder.name + (f", round {recorder.round + 1}" if recorder.round else "")
+            if self._current != (recorder.name, recorder.round):
+                self._current = (recorder.name, recorder.round)
+                self._current_ends = time + self._ahead.pop(self._current, 0.0)
+        ahead = sum(s for (_, number), s in self._ahead.items() if not (self._adaptive and number))
+        return activity, time, max(time, self._current_ends) + ahead

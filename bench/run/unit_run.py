@@ -1,0 +1,86 @@
+"""One unit's part of a run: what is measured, what went wrong, and the files that result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from bench.control.rig import Rig
+from bench.control.safety.abort_latch import explain
+from bench.core.checks import Checks
+from bench.core.estimate import Estimate
+from bench.core.record import Measurement, Record, Verdict
+from bench.core.verdict import conclude
+from bench.run.finalize import file_record, withdraw
+from bench.storage.records import write_record
+
+UNFINISHED = "the run did not finish: it is still going, or it was killed"
+
+
+class _JournalledChecks(Checks):
+    journal: Callable[[Measurement], None] | None = None
+
+    def __call__(self, name: str, estimate: Estimate) -> Measurement:
+        entry = super().__call__(name, estimate)
+        if self.journal:
+            self.journal(entry)
+        return entry
+
+
+@dataclass(eq=False)
+class UnitRun:
+    record: Record
+    folder: Path
+    rig: Rig
+    plans: Sequence[Path]
+    aborted: str = ""
+    faults: list[str] = field(default_factory=list)
+    gaps: list[str] = field(default_factory=lambda: ["the plan was not run"])
+
+    def __post_init__(self) -> None:
+        self.checks = _JournalledChecks(self.rig.product.limits, self.rig.product.decision_rule)
+
+    def save_unfinished(self) -> None:
+        """What a killed run leaves behind."""
+        self.checks.fill(self.record)
+        self.record.verdict, self.record.reasons = Verdict.ABORTED, [UNFINISHED]
+        write_record(self.folder, self.record)
+
+    def conclude(self) -> None:
+        """A PASS is held back until filing: pytest's reports are written before the record."""
+        self.checks.fill(self.record)
+        faults = [fault for fault in self.faults if fault != self.aborted]
+        conclude(self.record, aborted=self.aborted, faults=faults, gaps=self.gaps)
+        if self.record.verdict == Verdict.PASS and not self.record.finished:
+            self.record.verdict, self.record.reasons = Verdict.ABORTED, [UNFINISHED]
+
+    def file(self, aborted: Callable[[], str] = str) -> bool:
+        """Write the record and the certificate, and say whether the folder could be sealed.
+
+        The capture must be closed. `aborted` tells of a signal that comes meanwhile.
+        """
+
+        def revise() -> bool:
+            if self.aborted or not aborted():
+                return False
+            self.aborted = aborted()
+            self.conclude()
+            return True
+
+        capture = self.rig.capture
+        self.record.finished = datetime.now().astimezone()
+        try:
+            capture.stream.catch_up()
+            self.record.link, self.record.events = capture.stream.counts, capture.events()
+            self.aborted = self.aborted or aborted()
+            self.conclude()
+            file_record(self.folder, self.record, revise)
+        except Exception as error:
+            # A verdict that is not safely on disk is no verdict.
+            self.faults.append(f"the run could not be filed: {explain(error)}")
+            self.conclude()
+            withdraw(self.folder, self.record)
+            if isinstance(error, OSError):
+                self.record.warnings.append("Free some disk space, then run `gyrobench recover`.")
+            return False
+        return True

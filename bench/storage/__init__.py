@@ -1,0 +1,1 @@
+"""Run folders: their inputs, their records, and the seal that shows a change."""

@@ -1,0 +1,192 @@
+"""`gyrobench analyze KIND FILE`: the options and the output that all kinds share.
+
+A kind is a function `kind(analysis, **its_own_options)`, imported only when it is called.
+"""
+
+import inspect
+import json
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from math import isfinite
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bench.analysis.context import Acceptance, Analysis, Reading, Scaling
+from bench.core.record import Record
+from bench.ui.cli.usage import use_plain_names
+from instruments.errors import InputError
+from instruments.units import units_like
+
+KINDS = {
+    "triad": ("triad_logs", "Scale, bias and non-orthogonality of a three-axis sensor."),
+    "allan": ("noise", "Allan deviation and noise coefficients."),
+    "ripple": ("hrg", "An HRG's K and ripple harmonics, from its rate at a steady spin."),
+    "pickoff": ("hrg", "Gain mismatch, quadrature and offsets of a sine and cosine pair."),
+    "redundancy": ("redundancy", "Faults in a set of four or more sensors."),
+}
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    no_args_is_help=True,
+    help="Analyse a log of your own. Each kind takes --help.",
+)
+
+
+def _option(panel: str, metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _flag(panel: str, name: str, text: str) -> Any:
+    return typer.Option(name, help=text, rich_help_panel=panel)
+
+
+_LOG, _LIMITS, _OUTPUT = "The log", "Units and limits", "Output"
+
+
+def _shared(
+    kind: Callable[..., None],
+    own: dict[str, Any],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The log.", show_default=False)],
+    columns: Annotated[
+        str | None, _option(_LOG, "A,B,…", "Header names, or numbers from 1.")
+    ] = None,
+    sample_rate: Annotated[float | None, _option(_LOG, "HZ", "Rows per second.")] = None,
+    time: Annotated[str | None, _option(_LOG, "COLUMN", "The column of time stamps.")] = None,
+    time_unit: Annotated[str | None, _option(_LOG, "s|ms|us|ns", "Their unit.")] = None,
+    format: Annotated[
+        str | None,
+        _option(
+            _LOG, "NAME", "For binary logs: a decoder, a product, or records such as 7xfloat64."
+        ),
+    ] = None,
+    decimal: Annotated[
+        str | None, _option(_LOG, "point|comma", "The decimal mark, if the log leaves a doubt.")
+    ] = None,
+    sheet: Annotated[str | None, _option(_LOG, "NAME", "The sheet of an xlsx workbook.")] = None,
+    unit: Annotated[
+        str | None, _option(_LIMITS, "NAME", "What the columns measure, such as g or deg/s.")
+    ] = None,
+    counts: Annotated[
+        float | None, _option(_LIMITS, "N", "Nominal raw counts per --unit; 1 if not given.")
+    ] = None,
+    zero: Annotated[
+        float | None, _option(_LIMITS, "N", "The raw reading for no input; 0 if not given.")
+    ] = None,
+    product: Annotated[
+        str | None, _option(_LIMITS, "NAME_OR_FILE", "Judge by this product's limits.")
+    ] = None,
+    sensor: Annotated[
+        str | None, _option(_LIMITS, "NAME", "Whose limits apply, such as accel or gyro.")
+    ] = None,
+    partial: Annotated[
+        bool, _flag(_LIMITS, "--partial", "Set aside the limits that this analysis cannot judge.")
+    ] = False,
+    as_json: Annotated[bool, _flag(_OUTPUT, "--json", "Print the record as JSON.")] = False,
+    html: Annotated[Path | None, _option(_OUTPUT, "FILE", "Also write a page with plots.")] = None,
+) -> None:
+    _check_numbers({**own, "sample_rate": sample_rate, "counts": counts, "zero": zero})
+    if html is not None:
+        _check_page_path(html, [file, *(path for path in own.values() if isinstance(path, Path))])
+    analysis = Analysis(
+        file,
+        Reading(columns, sample_rate, time, time_unit, format, decimal, sheet),
+        _scaling(unit, counts, zero),
+        _acceptance(product, sensor, partial),
+    )
+    try:
+        kind(analysis, **own)
+    finally:
+        for warning in analysis.warnings:
+            print(f"gyrobench: warning: {warning}", file=sys.stderr)
+    record = analysis.record()
+    _show(record, as_json, html)
+    raise typer.Exit(record.verdict.exit_code if record.verdict else 0)
+
+
+def _check_numbers(options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if isinstance(value, float) and not isfinite(value):
+            raise InputError(f"{flag} must be a finite number, not {value}")
+        if name in ("sample_rate", "counts") and value is not None and value <= 0:
+            raise InputError(f"{flag} must be above 0, not {value:g}")
+
+
+def _check_page_path(html: Path, inputs: list[Path]) -> None:
+    if html.is_dir() or not html.parent.is_dir():
+        raise InputError(f"--html {html}: give a file name in a folder that exists")
+    if html.exists() and any(path.exists() and html.samefile(path) for path in inputs):
+        raise InputError(f"--html {html}: that would overwrite a file being analysed")
+
+
+def _scaling(unit: str | None, counts: float | None, zero: float | None) -> Scaling | None:
+    if unit is None:
+        if counts is not None or zero is not None:
+            raise InputError("--counts and --zero need --unit, to say what is counted")
+        return None
+    known = [name for si in ("m/s^2", "rad/s", "T", "V", "rad", "1") for name in units_like(si)]
+    if unit not in known:
+        raise InputError(f"--unit {unit!r} is not known; choose from {', '.join(known)}")
+    return Scaling(unit, counts or 1.0, zero or 0.0)
+
+
+def _acceptance(product: str | None, sensor: str | None, partial: bool) -> Acceptance | None:
+    if product is None:
+        if partial:
+            raise InputError("--partial needs --product")
+        return None
+    from bench.config.product import load_product
+
+    loaded = load_product(product)
+    sensors = sorted({name.partition(".")[0] for name in loaded.limits})
+    if sensor is not None and sensor not in sensors:
+        raise InputError(f"--sensor {sensor!r}: {product} has limits for {', '.join(sensors)}")
+    return Acceptance(loaded.name, dict(loaded.limits), loaded.decision_rule, sensor, partial)
+
+
+def _show(record: Record, as_json: bool, html: Path | None) -> None:
+    if as_json:
+        # ASCII, so that no console code page can spoil it.
+        print(json.dumps(record.model_dump(mode="json"), allow_nan=False))
+    else:
+        from bench.ui.terminal.summary import print_measurements
+
+        print_measurements(record)
+    if html is not None:
+        from bench.core.atomic import write_atomically
+        from bench.reports.certificate import render_certificate
+
+        write_atomically(html, render_certificate(record).encode())
+        print(f"Page: {html}", file=sys.stderr)
+
+
+def _run_kind(context: typer.Context) -> None:
+    """Import the kind, and parse the command line with its options added to the shared ones."""
+    name = str(context.info_name)
+    kind = getattr(import_module(f"bench.families.{KINDS[name][0]}.analysis"), name)
+    shared = list(inspect.signature(_shared).parameters.values())[2:]
+    own = list(inspect.signature(kind, eval_str=True).parameters.values())[1:]
+
+    def command(**options: Any) -> None:
+        _shared(kind, {option.name: options.pop(option.name) for option in own}, **options)
+
+    parameters = [option.replace(kind=inspect.Parameter.KEYWORD_ONLY) for option in (*own, *shared)]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {option.name: option.annotation for option in parameters}
+    parser = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    parser.command(help=inspect.getdoc(kind))(command)
+    parsing = use_plain_names(typer.main.get_command(parser))
+    parsing.main(context.args, prog_name=context.command_path)
+
+
+for _name, (_, _summary) in KINDS.items():
+    app.command(
+        _name,
+        help=_summary,
+        add_help_option=False,
+        context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+    )(_run_kind)

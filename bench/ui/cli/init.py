@@ -1,0 +1,24 @@
+"""`gyrobench init`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.config.workspace import write_workspace
+from instruments.errors import InputError
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where the workspace goes.")] = Path(),
+) -> None:
+    """Write testplans/, fixtures/ and reports/. A file that exists is never overwritten."""
+    try:
+        written, kept = write_workspace(folder)
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+    print(f"Wrote {len(written)} files to {folder}" + (f"; kept {len(kept)}." if kept else "."))
+    print("From that folder, try: gyrobench run triaxial --serial SN001")

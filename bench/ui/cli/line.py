@@ -1,0 +1,48 @@
+"""`gyrobench line`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.command()
+def line(
+    product: Annotated[str, typer.Argument(help="A file, or a name in fixtures/products/.")],
+    station: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Default: the virtual bench.")
+    ] = None,
+    slots: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="Units to a table load.")
+    ] = 1,
+    operator: Annotated[str, typer.Option(metavar="NAME", help="Default: the login name.")] = "",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the run folders.")] = Path(
+        "reports"
+    ),
+    history: Annotated[
+        str | None, typer.Option(metavar="URL", help="Default: $GYROBENCH_HISTORY, else SQLite.")
+    ] = None,
+    sim_unit: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_FILE", help="The virtual unit to test.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Seeds the first unit's noise.")
+    ] = None,
+) -> None:
+    """Test one unit after another: scan its serial, mount it, confirm, and read the verdict."""
+    from bench.run import RunRequest
+    from bench.workflows.line.loop import Line
+
+    request = RunRequest(
+        product=product,
+        serials=[],
+        station=station,
+        out=out,
+        sim_units=[sim_unit] if sim_unit else [],
+        seed=seed,
+        operator=operator,
+        history=history,
+    )
+    raise typer.Exit(Line(request, slots).work())

@@ -1,0 +1,130 @@
+"""`pytest testplans --product …`: the same run as `gyrobench run`, inside the user's own pytest."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from bench.run.live_run import LiveRun
+from bench.run.request import RunRequest, Setup, prepare
+from bench.run.session.steps import PlanSteps, register_fixtures
+from bench.run.unit_run import UnitRun
+from bench.ui.terminal.outcomes import report_outcomes
+from bench.ui.terminal.prompts import ask_operator, tell_operator
+from instruments.errors import BenchError, InputError
+
+_OPTIONS = {
+    "product": "a product file, or a name in fixtures/products/",
+    "serial": "the unit's serial number",
+    "station": "a station file (default: the virtual bench)",
+    "out": "where the run's folder goes (default: reports)",
+    "sim-unit": "the virtual unit, by name or file",
+    "seed": "seeds the virtual unit's noise",
+    "operator": "who runs the test (default: the login name)",
+    "history": "the history database's URL",
+    "schedule": "adaptive or fixed (default: as the product says)",
+}
+_NO_RUN = ("help", "collectonly", "showfixtures", "show_fixtures_per_test", "markers", "setupplan")
+
+
+class CommandLine:
+    def __init__(self) -> None:
+        self._inside = False
+
+    def pytest_addoption(self, parser: pytest.Parser) -> None:
+        group = parser.getgroup("gyrobench")
+        for name, text in _OPTIONS.items():
+            group.addoption(f"--{name}", dest=f"gyrobench_{name}", action="append", help=text)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_cmdline_main(self, config: pytest.Config) -> int | None:
+        if self._inside:
+            return None
+        if any(config.getoption(name, False) for name in _NO_RUN):
+            register_fixtures(config)
+            return None
+        self._inside = True
+
+        def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
+            config.pluginmanager.register(PlanSteps(unit, wrap_up))
+            try:
+                config.hook.pytest_cmdline_main(config=config)
+            finally:
+                # If the terminal has gone, pytest would fail at this later, with exit code 1.
+                with suppress(OSError):
+                    config._ensure_unconfigure()
+
+        def prompt(message: str) -> str:
+            capture: Any = config.pluginmanager.get_plugin("capturemanager")
+            if capture is None or config.getoption("capture") == "no":
+                return ask_operator(message)
+            capture.suspend_global_capture(in_=True)
+            try:
+                return ask_operator(message)
+            finally:
+                capture.resume_global_capture()
+
+        try:
+            setup = prepare(_request(config))
+            _choose_plans(config, setup)
+            return report_outcomes(LiveRun(setup, prompt).execute(steps))
+        except (InputError, BenchError, OSError, KeyboardInterrupt) as error:
+            tell_operator(str(error) or "interrupted")
+            return 2 if isinstance(error, InputError) else 3
+
+
+def _named_paths(config: pytest.Config) -> list[Path]:
+    named = config.args if config.args_source == pytest.Config.ArgsSource.ARGS else []
+    return [Path(argument.partition("::")[0]).resolve() for argument in named]
+
+
+def _product_file(name: str, config: pytest.Config) -> str | Path:
+    """A product of the workspace whose plans are named comes first, wherever pytest starts."""
+    for path in _named_paths(config)[:1]:
+        for folder in (path, *path.parents):
+            own = folder.parent / "fixtures" / "products" / f"{name}.toml"
+            if folder.name == "testplans" and own.is_file() and not Path(name).is_file():
+                return own
+    return name
+
+
+def _choose_plans(config: pytest.Config, setup: Setup) -> None:
+    """Refuse plans that are not the product's. None, or its namesake, stands for all of them."""
+    named, product = _named_paths(config), setup.product.name
+    for path in named:
+        if not any(plan.is_relative_to(path) for plan in setup.plans):
+            plans = ", ".join(map(str, setup.plans))
+            raise InputError(f"{path}: no plan of {product} is there; its plans are {plans}")
+    whole_files = not any("::" in argument for argument in config.args)
+    names = [path.name for path in named]
+    if not named or (whole_files and names == [f"test_{product.replace('-', '_')}.py"]):
+        config.args[:] = map(str, setup.plans)
+
+
+def _request(config: pytest.Config) -> RunRequest:
+    given: dict[str, Any] = {}
+    for name in _OPTIONS:
+        values = config.getoption(f"gyrobench_{name}") or [None]
+        if len(values) > 1:
+            raise InputError(f"--{name} is given twice; for several units use `gyrobench run`")
+        given[name] = values[0]
+    if config.getoption("numprocesses", None) or config.getoption("dist", "no") != "no":
+        raise InputError("one table cannot serve parallel workers: leave out -n")
+    if given["seed"] is not None and not given["seed"].isdecimal():
+        raise InputError(f"--seed {given['seed']}: give a whole number")
+    if given["schedule"] not in (None, "adaptive", "fixed"):
+        raise InputError(f"--schedule {given['schedule']}: give adaptive or fixed")
+    return RunRequest(
+        product=_product_file(given["product"], config),
+        serials=[] if given["serial"] is None else [given["serial"]],
+        station=given["station"],
+        out=Path(given["out"] or "reports"),
+        sim_units=[given["sim-unit"]] if given["sim-unit"] else [],
+        seed=None if given["seed"] is None else int(given["seed"]),
+        operator=given["operator"] or "",
+        history=given["history"],
+        schedule=given["schedule"],
+        quiet=True,
+    )

@@ -1,0 +1,147 @@
+"""Turns a command line into an examination, with the station to itself."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+
+from bench.config.product import Product, load_product
+from bench.config.station import Station, StationConfig, load_station
+from bench.config.virtual_units import load_virtual_unit
+from bench.control.emulation import start_virtual_bench
+from bench.control.safety.abort_latch import AbortLatch
+from bench.control.safety.interrupts import Interrupts
+from bench.control.safety.station_lock import StationLock, canonical_address
+from bench.workflows.doctor.direction_prompt import VirtualObserver
+from bench.workflows.doctor.findings import Report, note, problem
+from bench.workflows.doctor.listener import Listener
+from bench.workflows.doctor.ports import BAUD_RATES, has_baud_rate, port_advice
+from bench.workflows.doctor.readings import Surroundings
+from bench.workflows.doctor.station import StationExam
+from bench.workflows.doctor.unit import UnitExam
+from instruments.clock import WallClock
+from instruments.errors import InputError, LinkError
+from instruments.links.serial_port import check_serial_address
+from instruments.wire import parse_wire
+
+
+@dataclass(frozen=True)
+class DoctorRequest:
+    station: str | None = None
+    product: str | None = None
+    seconds: float = 3.0
+    units: int | None = None
+    sim_units: Sequence[str] = ()
+    move: bool = False
+    home: bool = False
+
+
+def examine_station(request: DoctorRequest, report: Report) -> None:
+    """Raises InputError, before anything is sent, for bad input or a station in use."""
+    station = load_station(request.station)
+    product = load_product(request.product) if request.product is not None else None
+    units = _count_units(request, station, product)
+    _refuse_crossed_wires(station)
+    with _alone(station) as (abort_latch, interrupts), ExitStack() as stack:
+        exam = StationExam(station, product, WallClock(), report, abort_latch, interrupts)
+        if station.config.virtual:
+            _emulate(exam, [*request.sim_units] or [None] * units, stack)
+        exam.run(units, request.seconds, request.move, request.home)
+
+
+def examine_port(
+    address: str, baud: int | None, product_name: str | None, seconds: float, report: Report
+) -> None:
+    try:
+        check_serial_address(address)
+    except ValueError as error:
+        raise InputError(f"--port: {error}") from None
+    product = load_product(product_name) if product_name is not None else None
+    baud = baud or (product.wire.baud if product else BAUD_RATES[0])
+    # Reading a port takes its bytes from any run that is using it.
+    with _alone(_station_of(address)) as (abort_latch, _):
+        report.heading(f"Unit at {address}")
+        try:
+            with closing(Listener(address, baud, WallClock(), abort_latch.check)) as listener:
+                exam = UnitExam(report, product, seconds, Surroundings())
+                exam.run(listener, has_baud_rate(address))
+        except LinkError as error:
+            report.add(problem(f"{error}. {port_advice(error)}"))
+
+
+@contextmanager
+def _alone(station: Station) -> Iterator[tuple[AbortLatch, Interrupts]]:
+    abort_latch = AbortLatch()
+    with Interrupts(abort_latch) as interrupts, StationLock(station, "gyrobench doctor") as lock:
+        abort_latch.abort_sources += [lock.stop_request, interrupts.pending]
+        with interrupts.allowed():
+            yield abort_latch, interrupts
+        abort_latch.check()
+
+
+def _station_of(address: str) -> Station:
+    """A station that consists of one port, for the sake of its lock."""
+    nothing = {"max_rate": 1, "max_acceleration": 1, "slip_ring": True, "position_accuracy": 0}
+    tables = {
+        "name": address,
+        "site": {"latitude": 0},
+        "table": {"driver": "manual", **nothing},
+        "slots": [{"port": address}],
+    }
+    return Station(Path("--port"), StationConfig.model_validate(tables), tables)
+
+
+def _count_units(request: DoctorRequest, station: Station, product: Product | None) -> int:
+    slots, virtual = len(station.config.slots), station.config.virtual
+    if request.sim_units and not virtual:
+        raise InputError(f"--sim-unit: {station.path} is not a virtual station")
+    if product is None:
+        if request.sim_units or request.units:
+            raise InputError("--units and --sim-unit need --product")
+        return 0
+    units = request.units or len(request.sim_units) or (1 if virtual else slots)
+    if request.sim_units and units != len(request.sim_units):
+        raise InputError(f"--units {units}: give --sim-unit that many times, or not at all")
+    if units > slots:
+        raise InputError(f"{station.path}: slots: too few for {units} units")
+    return units
+
+
+def _refuse_crossed_wires(station: Station) -> None:
+    """One port under two names would get the commands that are meant for something else."""
+    config = station.config
+    users = [(axis.address, f"the {role}", axis.driver) for role, axis in station.axes.items()]
+    users += [(slot.port, f"slot {n}", f"slot {n}") for n, slot in enumerate(config.slots, 1)]
+    if config.fault_switch:
+        users.append((config.fault_switch.address, "the fault switch", ""))
+    for (port, user, kind), (other_port, other, other_kind) in combinations(users, 2):
+        shared = port and canonical_address(port) == canonical_address(other_port)
+        if shared and kind != other_kind and not config.virtual:
+            raise InputError(f"{station.path}: {user} and {other} are both given {port}")
+
+
+class _Ears:
+    """Lets the virtual bench's clock wait for the bytes that it sends."""
+
+    def __init__(self, listeners: Mapping[int, Listener]) -> None:
+        self._listeners = listeners
+
+    def bytes_written(self) -> int:
+        return 0
+
+    def await_bytes(self, slot: int, count: int) -> None:
+        if listener := self._listeners.get(slot):
+            listener.await_bytes(count)
+
+
+def _emulate(exam: StationExam, names: Sequence[str | None], stack: ExitStack) -> None:
+    product = exam.product
+    units = [load_virtual_unit(name, product) for name in names] if product else []
+    wire = product.wire if product else parse_wire({"format": "kvh1750"})  # which no unit sends
+    bench, exam.station = start_virtual_bench(exam.station, wire, units, 0)
+    stack.callback(bench.close)
+    bench.host = _Ears(exam.listeners)
+    exam.clock, exam.observer = bench.clock, VirtualObserver(bench.axes)
+    exam.report.heading(exam.station.config.name)
+    exam.report.add(note("Everything here is SIMULATED."))

@@ -1,0 +1,40 @@
+"""Tests the product's virtual unit on an emulated copy of the station."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from bench.config.station import VIRTUAL, Station, build_station
+from bench.config.tomlfile import Document, merge
+from bench.core.record import Record
+from bench.run.live_run import LiveRun
+from bench.run.request import Setup
+from bench.run.session.launch import run_pytest
+from instruments.virtual.unit import UnitSpec
+
+
+def simulated_copy(station: Station) -> Station:
+    """The same site, limits and declared accuracies, with no address of any real instrument."""
+    tables = merge(station.tables, {"virtual": {"real_time": False, "transport": "tcp"}})
+    tables["slots"] = [{**tables["slots"][0], "port": VIRTUAL}]
+    if station.config.fault_switch:
+        tables["fault_switch"] = {"address": VIRTUAL}
+    for role, axis in station.axes.items():
+        emulated = {"driver": "esp30x", "address": VIRTUAL, "options": {}}
+        tables[role] = {**tables[role], **emulated, "calibration_due": "9999-12-31"}
+        mechanics = {"max_rate": axis.max_rate * 2, "max_acceleration": axis.max_acceleration * 2}
+        tables["virtual"] = merge({role: mechanics}, tables["virtual"])
+    return build_station(Document([(station.path, tables)]))
+
+
+def trial_run(setup: Setup, unit: UnitSpec) -> Record:
+    """Leaves no folder, and no row in any history."""
+    with tempfile.TemporaryDirectory() as folder:
+        history = f"sqlite:///{Path(folder, 'history.sqlite')}"
+        trial = replace(
+            setup,
+            request=replace(setup.request, out=Path(folder), history=history, quiet=True),
+            station=simulated_copy(setup.station),
+            virtual_units=[unit],
+        )
+        return LiveRun(trial).execute(run_pytest)[0].record

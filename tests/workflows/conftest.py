@@ -1,0 +1,1 @@
+from tests.support.history_fixtures import *  # noqa: F403

@@ -1,0 +1,35 @@
+"""Whole runs over the wire, which give the rest of a run's time and check the model's."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from bench.config.product import load_product
+from bench.config.station import load_station
+from bench.run import RunRequest, run_plan
+from validation.virtual_lot.steps import STEPS
+from validation.virtual_lot.trial import Trial, rescheduled
+
+
+def table_seconds(name, schedule, settings):
+    """Of the product's good unit. `settings` holds new keys for each of the product's steps."""
+    lines = [f'extends = "{name}"']
+    for step, changes in zip(STEPS[name], settings, strict=True):
+        lines += [f"{step.table}.{key} = {value}" for key, value in changes.items()]
+    with TemporaryDirectory() as folder:
+        product = Path(folder, "variant.toml")
+        product.write_text("\n".join(lines), encoding="utf-8")
+        history = str(Path(folder, "history.sqlite"))
+        request = RunRequest(
+            product, ["SN1"], out=Path(folder), schedule=schedule, history=history, quiet=True
+        )
+        return run_plan(request)[0].record.table_time_s
+
+
+def overhead(name, schedule):
+    """The time outside the steps: connecting, homing, navigation's manoeuvres and parking."""
+    once = [{step.rounds_key: 1} for step in STEPS[name]]
+    seconds = table_seconds(name, schedule, once)
+    for step, changes in zip(STEPS[name], once, strict=True):
+        product = rescheduled(load_product(name), schedule, **{step.table: changes})
+        seconds -= Trial(product, load_station(), step.procedures, (0, 0, 0)).seconds[0]
+    return seconds
