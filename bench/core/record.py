@@ -1,5 +1,6 @@
 """The record of a run or an analysis: the one source of every report."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import Annotated, Any, Literal
 
@@ -13,6 +14,8 @@ DecisionRule = Literal["guard-band", "simple"]
 
 
 class Verdict(StrEnum):
+    """The outcome of a measurement or of a run."""
+
     PASS = "PASS"
     FAIL = "FAIL"
     INCONCLUSIVE = "INCONCLUSIVE"
@@ -24,7 +27,18 @@ class Verdict(StrEnum):
         return {"PASS": 0, "FAIL": 1, "ERROR": 3, "ABORTED": 3, "INCONCLUSIVE": 4}[self.value]
 
 
+GRAVEST_FIRST = (Verdict.ABORTED, Verdict.ERROR, Verdict.FAIL, Verdict.INCONCLUSIVE, Verdict.PASS)
+
+
+def gravest(verdicts: Iterable[Verdict | None]) -> Verdict:
+    """The verdict that speaks for several runs. A missing verdict, or no run, counts as ERROR."""
+    given = (verdict or Verdict.ERROR for verdict in verdicts)
+    return min(given, key=GRAVEST_FIRST.index, default=Verdict.ERROR)
+
+
 class Entry(BaseModel):
+    """The base of the record and its parts: an unknown key, NaN or infinity is an error."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
@@ -55,6 +69,8 @@ Points = Annotated[list[float | None], BeforeValidator(_plain), Field(max_length
 
 
 class Series(Entry):
+    """One set of points or one line of a chart."""
+
     label: str
     x: Points
     y: Points
@@ -81,6 +97,8 @@ class Chart(Entry):
 
 
 class Table(Entry):
+    """A table of text that a plan or an analysis adds to the report."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -89,6 +107,8 @@ class Table(Entry):
 
 
 class Instrument(Entry):
+    """An instrument of the station, with its identity and calibration dates."""
+
     role: str
     driver: str
     identity: str = Field(description="What the instrument said it is.")
@@ -98,6 +118,8 @@ class Instrument(Entry):
 
 
 class Step(Entry):
+    """One test of the plan, and how it ended."""
+
     name: str
     title: str = ""
     outcome: Literal["passed", "failed", "inconclusive", "error", "skipped", "not run"]
@@ -112,6 +134,8 @@ class Event(Entry):
 
 
 class LinkCounts(Entry):
+    """The number of frames that the unit sent, and of each kind of defect among them."""
+
     frames: int = 0
     lost: int = 0
     corrupt: int = 0
@@ -130,6 +154,8 @@ class Curve(Entry):
 
 
 class Fault(Entry):
+    """A fault found in a log of redundant sensors, and the columns that may have caused it."""
+
     detected_at_s: float
     candidates: list[str | int]
     cleared_at_s: float | None = None

@@ -10,7 +10,7 @@ from bench.config.product import Product, load_product
 from bench.config.station import Station, load_station
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import DryRun, dry_run_procedures
-from bench.core.record import Record
+from bench.core.record import Record, gravest
 from instruments.errors import InputError
 from instruments.virtual.unit import UnitSpec
 
@@ -51,9 +51,8 @@ class Outcome:
 
 
 def exit_code(outcomes: Sequence[Outcome]) -> int:
-    """The gravest of the units' codes: ERROR or ABORTED, then FAIL, then INCONCLUSIVE."""
-    codes = {each.record.verdict.exit_code if each.record.verdict else 3 for each in outcomes}
-    return next((code for code in (3, 1, 4, 0) if code in codes), 3)
+    """The exit code of the gravest of the units' verdicts."""
+    return gravest(each.record.verdict for each in outcomes).exit_code
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
-"""The JSON Schema of the record. `python -m bench.storage.schema` prints it."""
+"""The JSON Schema of the record. `python -m bench.storage.schema FILE` writes it."""
 
+import argparse
 import json
+from pathlib import Path
 from typing import Any
 
 from bench.core.record import FORMAT_VERSION, Record
@@ -17,4 +19,6 @@ def record_schema() -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(record_schema(), indent=2))
+    parser = argparse.ArgumentParser(description="Write the JSON Schema of the record.")
+    parser.add_argument("file", type=Path)
+    parser.parse_args().file.write_text(json.dumps(record_schema(), indent=2) + "\n", "utf-8")

@@ -77,7 +77,7 @@ def test_a_missing_or_huge_record_is_refused(tmp_path, monkeypatch):
 
 
 def test_the_published_schema_matches_the_model():
-    remedy = "run: python -m bench.storage.schema > docs/record.schema.json"
+    remedy = "run: python -m bench.storage.schema docs/record.schema.json"
     assert json.loads(SCHEMA_FILE.read_text()) == record_schema(), remedy
 
 

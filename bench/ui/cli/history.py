@@ -17,10 +17,10 @@ from bench.core.text import counted, printable
 from bench.history.database import DamagedHistoryError, connect
 from bench.history.export import write_csv
 from bench.history.indexing import RunIndexer
-from bench.history.listing import print_runs
 from bench.history.location import DEFAULT_FILE, locate
 from bench.history.lot import survey
 from bench.history.queries import Filter, count_runs, find_runs
+from bench.ui.terminal.history import print_runs
 from instruments.errors import InputError
 
 
@@ -244,10 +244,10 @@ def rebuild(
 
 def _rebuild(history: str | None, out: Path, prune: bool) -> None:
     with _opened(history, out) as engine:
-        shelf = RunIndexer(engine, out)
-        tally, gone = shelf.rebuild(), shelf.gone()
+        indexer = RunIndexer(engine, out)
+        tally, gone = indexer.rebuild(), indexer.gone()
         if prune:
-            shelf.forget(gone)
+            indexer.forget(gone)
     print(f"{counted(tally.written, 'run')} read from {out}")
     if gone:
         fate = "forgotten" if prune else "kept; --prune forgets them"

@@ -13,6 +13,7 @@ from bench.config.product import Product, load_product
 from bench.config.station import Station, load_station
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import dry_run_procedures
+from bench.core.record import GRAVEST_FIRST
 from bench.core.text import counted, printable
 from bench.history.database import HistoryError
 from bench.history.location import locate
@@ -28,7 +29,7 @@ from instruments.errors import InputError
 QUIT = ("q", "quit", "exit")
 MOST_ATTEMPTS_SHOWN = 8
 _LOOK_UP_SECONDS = 3.0
-_GRAVEST_FIRST = ("UNSAFE", "ABORTED", "ERROR", "FAIL", "INCONCLUSIVE", "PASS")
+_GRAVEST_FIRST = ("UNSAFE", *GRAVEST_FIRST)
 
 
 def _checked(request: RunRequest, slots: int) -> tuple[Product, Station]:

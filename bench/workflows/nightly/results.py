@@ -4,21 +4,15 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from bench.core.record import Record
+from bench.core.record import GRAVEST_FIRST, Record, Verdict
 from bench.workflows.nightly.reference import Watch
 from bench.workflows.nightly.settings import Programme
 
 NOT_RUN = "NOT RUN"
 
-EXIT_CODES = {
-    "UNSAFE": 6,
-    "ABORTED": 3,
-    "ERROR": 3,
-    "DRIFT": 5,
-    "FAIL": 1,
-    "INCONCLUSIVE": 4,
-    "PASS": 0,
-}
+_CODES = [(verdict.value, verdict.exit_code) for verdict in GRAVEST_FIRST]
+_CODES.insert(GRAVEST_FIRST.index(Verdict.FAIL), ("DRIFT", 5))
+EXIT_CODES = {"UNSAFE": 6, **dict(_CODES)}
 """A night's outcomes, the gravest first. Drift outranks a FAIL, which it may have caused."""
 
 
