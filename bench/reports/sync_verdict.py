@@ -1,10 +1,11 @@
 """Keeps the verdict in pytest's two reports the same as the record's.
 
 They are written when a unit's plan ends. The bench can still fail after that, while it serves
-another unit or files the run.
+another unit or files the run, and a killed run is concluded by another process. pytest-html's
+hooks end with its session, so they cannot state the final verdict. They put the banner between
+two markers instead, and only the text between those is ever replaced.
 """
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
@@ -15,12 +16,16 @@ from bench.reports import wording
 from bench.reports.junit import sync_junit
 from bench.reports.pages import macro
 
-_BANNER = re.compile(r'<div id="verdict".*?</div>', re.DOTALL)
+_START, _END = "<!-- gyrobench verdict -->", "<!-- end of gyrobench verdict -->"
+# A killed run of the first release, which wrote no markers, may still be recovered.
+_DELIMITERS = ((_START, _END), ('<div id="verdict"', "</div>"))
 
 
 def banner(record: Record) -> str:
+    """The verdict and its reasons as HTML, between the markers."""
     draw = macro("engineer.html", "banner")
-    return str(draw(record, wording.meaning(record), wording.tally(record))).strip()
+    body = str(draw(record, wording.meaning(record), wording.tally(record))).strip()
+    return f"{_START}{body}{_END}"
 
 
 def sync_verdict(folder: Path, record: Record) -> None:
@@ -32,12 +37,17 @@ def sync_verdict(folder: Path, record: Record) -> None:
     for name, sync in reports.items():
         try:
             sync(folder / name, record)
-        except (OSError, ParseError, UnicodeError):
+        except (OSError, ParseError, ValueError):
             (folder / name).unlink(missing_ok=True)
 
 
 def _sync_page(path: Path, record: Record) -> None:
     page = path.read_text("utf-8")
-    synced = _BANNER.sub(lambda _: banner(record), page, count=1)
-    if synced != page:
-        write_atomically(path, synced.encode())
+    for start, end in _DELIMITERS:
+        before, started, rest = page.partition(start)
+        _, ended, after = rest.partition(end)
+        if started and ended:
+            if (synced := before + banner(record) + after) != page:
+                write_atomically(path, synced.encode())
+            return
+    raise ValueError(f"{path} has no place for the verdict")

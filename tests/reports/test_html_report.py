@@ -1,9 +1,11 @@
 from xml.etree import ElementTree
 
+import pytest
+
 # Loaded before pytester, which unloads whatever a session imports.
 import bench.run.session.html_report  # noqa: F401
 from bench.core.verdict import conclude
-from bench.reports.sync_verdict import sync_verdict
+from bench.reports.sync_verdict import banner, sync_verdict
 from tests.reports.pages import Page
 from tests.reports.plans import run_plan
 from tests.reports.records import full_record
@@ -66,7 +68,7 @@ def test_the_machine_stays_out_of_the_reports(pytester, monkeypatch):
         assert "hostname" not in content
 
 
-def test_a_verdict_that_changes_after_the_session_is_restated(pytester):
+def test_a_verdict_that_changes_after_the_session_reaches_both_reports(pytester):
     run_plan(pytester)
     record = full_record()
     conclude(record, faults=["the table did not park"])
@@ -84,3 +86,19 @@ def test_a_report_cut_off_by_a_full_disk_is_removed(tmp_path):
     (tmp_path / "junit.xml").write_text('<testsuites><testsuite failures="0"')
     sync_verdict(tmp_path, full_record())
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("kept", [0, 80])
+def test_a_page_without_a_whole_banner_is_removed(tmp_path, kept):
+    (tmp_path / "report.html").write_text(f"1 Passed {banner(full_record())[:kept]}", "utf-8")
+    sync_verdict(tmp_path, full_record())
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_page_of_the_first_release_takes_a_new_verdict(stored_run):
+    record = full_record()
+    conclude(record, aborted="the run was killed")
+    sync_verdict(stored_run, record)
+    text = Page((stored_run / "report.html").read_text("utf-8")).text
+    assert "the run was killed" in text
+    assert "PASS · SIMULATED" not in text

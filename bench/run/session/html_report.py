@@ -26,7 +26,10 @@ from bench.reports.sync_verdict import banner
 
 
 class HtmlReport:
-    """A pytest plugin. Register it before the session starts, and conclude before it finishes."""
+    """The pytest plugin that adds a run's results to `report.html` and `junit.xml`.
+
+    Register it before the session starts, and conclude the record before it finishes.
+    """
 
     def __init__(self, checks: Checks, record: Record) -> None:
         self._checks = checks
@@ -78,7 +81,7 @@ class HtmlReport:
         # The page's own template escapes the title.
         self._page.title = printable(wording.subject(record)) + " · SIMULATED" * record.simulated
         facts = {name: _escaped(value) for name, value in wording.identity(record).items()}
-        del facts["verdict"]  # It stands in the banner alone, where it can be restated.
+        del facts["verdict"]  # It stands in the banner alone, where it can be replaced.
         self._page.set_data("environment", facts)
         prefix += [macro("engineer.html", "style")(), banner(record)]
         for step, extra in self._extras:
