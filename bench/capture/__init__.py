@@ -1,1 +1,1 @@
-"""The raw capture: everything that a run heard, written as it arrived and read back as segments."""
+"""The raw capture: all that a run received, written as it arrived and read back as segments."""

@@ -16,7 +16,7 @@ _LONGEST_HOLD = 2.0
 
 @dataclass(frozen=True)
 class StreamPosition:
-    """Just past a frame: where decoding can start afresh."""
+    """A position just past a frame, where decoding can start afresh."""
 
     offset: int = 0
     tick: int = -1
@@ -26,7 +26,7 @@ class StreamPosition:
 
 @dataclass(frozen=True)
 class Numbered:
-    """One row for each frame that carries the product's columns."""
+    """Decoded frames with their sample numbers: a row for each that has the product's columns."""
 
     values: Array
     end: Integers

@@ -16,29 +16,47 @@ from bench.core.record import Event
 from instruments.errors import BenchError, InputError
 
 
+class JournalReader:
+    """The reader of a capture's journal, which may still be growing. It parses each line once."""
+
+    def __init__(self, run_folder: Path) -> None:
+        self._path = run_folder / layout.FOLDER / layout.JOURNAL
+        self._entries: list[dict[str, Any]] = []
+        self._parsed_bytes = 0
+
+    def entries(self) -> list[dict[str, Any]]:
+        """Every whole line so far: a killed run may have left half of one at the end."""
+        try:
+            with self._path.open("rb") as file:
+                file.seek(self._parsed_bytes)
+                lines = file.read().split(b"\n")[:-1]
+            self._entries += [json.loads(line) for line in lines]
+        except OSError as error:
+            raise InputError(f"{self._path}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(f"{self._path}: damaged: {error}") from None
+        self._parsed_bytes += sum(len(line) + 1 for line in lines)
+        version = layout.FORMAT_VERSION
+        if not self._entries or self._entries[0].get("format_version") != version:
+            raise InputError(f"{self._path}: not a capture of format version {version}")
+        return self._entries
+
+
 def read_journal(run_folder: Path) -> list[dict[str, Any]]:
-    """Every whole line: a killed run may have left half of one at the end."""
-    path = run_folder / layout.FOLDER / layout.JOURNAL
-    try:
-        entries = [json.loads(line) for line in path.read_bytes().split(b"\n")[:-1]]
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except ValueError as error:
-        raise InputError(f"{path}: damaged: {error}") from None
-    if not entries or entries[0].get("format_version") != layout.FORMAT_VERSION:
-        raise InputError(f"{path}: not a capture of format version {layout.FORMAT_VERSION}")
-    return entries
+    return JournalReader(run_folder).entries()
 
 
 class Capture:
+    """One unit's raw capture, read back as journal entries and segments."""
+
     def __init__(self, run_folder: Path, product: Product, station: Station) -> None:
-        self._run_folder = run_folder
-        self.slot: int = read_journal(run_folder)[0]["slot"]
+        self._run_folder, self._journal = run_folder, JournalReader(run_folder)
+        self.slot: int = self._journal.entries()[0]["slot"]
         latency = station.config.slots[self.slot].latency
         self.stream = UnitStream(run_folder / layout.FOLDER, product.wire, latency)
 
     def entries(self, kind: str) -> list[dict[str, Any]]:
-        return [entry for entry in read_journal(self._run_folder) if entry["kind"] == kind]
+        return [entry for entry in self._journal.entries() if entry["kind"] == kind]
 
     def events(self) -> list[Event]:
         return [Event(time=each["time"], message=each["message"]) for each in self.entries("event")]

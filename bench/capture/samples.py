@@ -12,6 +12,8 @@ from instruments.errors import BenchError
 
 @dataclass(frozen=True)
 class Samples:
+    """A unit's output on an even grid of times, by column."""
+
     time: Array
     """The middle of each sample interval, on the bench's clock."""
     period: float

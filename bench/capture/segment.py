@@ -21,6 +21,8 @@ class Readback:
 
 @dataclass(frozen=True)
 class Segment:
+    """One labelled stretch of a run, with its motion and the unit's samples."""
+
     label: str
     meta: Mapping[str, Any]
     """What the procedure noted with it."""

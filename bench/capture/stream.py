@@ -1,6 +1,6 @@
-"""A unit's recorded bytes as samples in time. Only an index is kept in memory."""
+"""A unit's recorded bytes as samples in time. Memory holds an index and a small cache."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -18,9 +18,13 @@ from instruments.units import si_factor
 from instruments.wire.format import WireFormat
 
 _BLOCK_BYTES = 1 << 20
+_CACHE_BYTES = 16 << 20
 _CLOCK_WANDER = 2e-5
 _DEFECTS = ("lost", "corrupt", "repeated", "flagged")
 _PLACE = np.dtype([("offset", "i8"), ("tick", "i8"), ("counter", "i8"), ("arrival", "f8")])
+
+_Usable = tuple[NDArray[np.int64], NDArray[np.float64]]
+"""The sample numbers and values of some frames that can be used."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,10 @@ class Window:
 
 
 class UnitStream:
-    """Follows files that may still be growing: `catch_up` reads what is new."""
+    """A unit's recorded bytes, indexed by sample number and arrival time.
+
+    Follows files that may still be growing: `catch_up` reads what is new.
+    """
 
     def __init__(self, folder: Path, wire: WireFormat, latency: float) -> None:
         self._folder, self._wire, self._latency = folder, wire, latency
@@ -50,8 +57,9 @@ class UnitStream:
         self._places = np.empty(0, _PLACE)
         self._defects: list[NDArray[np.int64]] = []
         self._periods: dict[int, Period] = {}
+        self._decoded: dict[tuple[int, int], list[_Usable]] = {}
         self._last = StreamPosition()
-        self._fed = 0
+        self._fed = self._cached_bytes = 0
         self.counts = LinkCounts()
         self.last_good_arrival: float | None = None
 
@@ -123,9 +131,9 @@ class UnitStream:
         units = self._wire.units()
         carried_tick, carried = np.empty(0, np.int64), np.empty((0, len(units)))
         wanted = window.first
-        for rows in self.frames(window.first, window.stop):
-            known = np.concatenate([carried_tick, rows.tick[rows.usable]])
-            values = np.concatenate([carried, rows.values[rows.usable]])
+        for new_ticks, new_values in self._usable(window):
+            known = np.concatenate([carried_tick, new_ticks])
+            values = np.concatenate([carried, new_values])
             carried_tick, carried = known[-1:], values[-1:]
             if len(known) and (reached := min(int(known[-1]) + 1, window.stop)) > wanted:
                 yield _on_grid(np.arange(wanted, reached), known, values, units, window)
@@ -137,14 +145,38 @@ class UnitStream:
 
     def frames(self, first: int = 0, stop: int | None = None) -> Iterator[Numbered]:
         """Decode again the frames around those sample numbers, in the wire format's own units."""
+        return self._decode(*self._span(first, stop))
+
+    def _usable(self, window: Window) -> Iterable[_Usable]:
+        """Short windows are cached, since every round of an adaptive schedule reads them again.
+
+        The key is the span of bytes: a window itself shifts as the period becomes better known.
+        """
+        place, end = self._span(window.first, window.stop)
+        pieces = ((r.tick[r.usable], r.values[r.usable]) for r in self._decode(place, end))
+        if end - place.offset > _BLOCK_BYTES:
+            return pieces
+        key = (place.offset, end)
+        found = self._decoded.get(key)
+        if found is None:
+            found = self._decoded[key] = list(pieces)
+            self._cached_bytes += _size(found)
+            while self._cached_bytes > _CACHE_BYTES:
+                self._cached_bytes -= _size(self._decoded.pop(next(iter(self._decoded))))
+        return found
+
+    def _span(self, first: int, stop: int | None) -> tuple[StreamPosition, int]:
+        """Where decoding must start, and the offset at which it can end."""
         ticks, offsets = self._places["tick"], self._places["offset"]
         index = int(np.searchsorted(ticks, first)) - 1
         place = StreamPosition(*self._places[index].tolist()) if index >= 0 else StreamPosition()
         # Two chunks more, since a decoder may look ahead before it trusts a frame.
         last = len(ticks) if stop is None else int(np.searchsorted(ticks, stop)) + 2
+        return place, int(offsets[last]) if last < len(ticks) else self._fed
+
+    def _decode(self, place: StreamPosition, end: int) -> Iterator[Numbered]:
         decoder, origin = self._wire.decoder(), place.offset
-        pieces = self._bytes(origin, int(offsets[last]) if last < len(ticks) else self._fed)
-        for data in chain(pieces, [None]):
+        for data in chain(self._bytes(origin, end), [None]):
             found = decoder.finish() if data is None else decoder.feed(data)
             if not len(found):
                 continue
@@ -182,6 +214,10 @@ class UnitStream:
         places["offset"], places["tick"] = rows.end[last], rows.tick[last]
         places["counter"], places["arrival"] = rows.counter[last], rows.arrival[last]
         return places
+
+
+def _size(pieces: list[_Usable]) -> int:
+    return sum(ticks.nbytes + values.nbytes for ticks, values in pieces)
 
 
 def _on_grid(

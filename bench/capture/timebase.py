@@ -1,6 +1,6 @@
 """Puts a unit's samples on the bench's clock.
 
-Arrival times are late by a varying amount, never early. So the promptest arrivals, the lower
+Arrival times are late by a varying amount, never early. So the least delayed ones, the lower
 envelope of arrival time against sample number, show the unit's true period and phase.
 """
 
@@ -19,6 +19,8 @@ _LEAST_JITTER = 0.001
 
 @dataclass(frozen=True)
 class Period:
+    """A unit's sample period on the bench's clock, and its accuracy."""
+
     seconds: float
     accuracy: float
     """The 95 % half-width, as a fraction; the bench clock's own error is not in it."""
@@ -35,11 +37,11 @@ def measure_period(ticks: Array, arrivals: Array, nominal: float) -> Period:
     for _ in range(3):
         lag = arrivals - ticks * period
         least = np.repeat(np.minimum.reduceat(lag, starts), np.diff(starts, append=len(lag)))
-        promptest = np.flatnonzero(lag == least)
-        promptest = promptest[np.diff(windows[promptest], prepend=-1) > 0]
+        least_delayed = np.flatnonzero(lag == least)
+        least_delayed = least_delayed[np.diff(windows[least_delayed], prepend=-1) > 0]
         # The last window may be too short to hold a prompt arrival.
-        promptest = promptest[:-1] if len(promptest) > 2 else promptest
-        counts, times = np.diff(ticks[promptest]), np.diff(arrivals[promptest])
+        least_delayed = least_delayed[:-1] if len(least_delayed) > 2 else least_delayed
+        counts, times = np.diff(ticks[least_delayed]), np.diff(arrivals[least_delayed])
         if not len(counts) or not counts.all():
             break
         steps = times - counts * np.quantile(times / counts, 0.5, method="lower")

@@ -17,7 +17,10 @@ _FILES = (layout.UNIT_BYTES, layout.ARRIVALS, layout.READBACK, layout.JOURNAL, l
 
 
 class CaptureWriter:
-    """A failed write never raises, since a stop may be under way; `check` reports it."""
+    """The writer of one unit's raw capture.
+
+    A failed write never raises, since a stop may be under way; `check` reports it.
+    """
 
     def __init__(self, run_folder: Path, slot: int) -> None:
         folder = run_folder / layout.FOLDER

@@ -45,7 +45,7 @@ def samples(found, start, end):
     return Samples.join(list(found.blocks(found.window(start, end))))
 
 
-def test_samples_are_timed_by_the_promptest_arrivals(tmp_path):
+def test_samples_are_timed_by_the_least_delayed_arrivals(tmp_path):
     found = recorded(tmp_path)
     period = found.period()
     assert abs(period.seconds / PERIOD - 1) <= period.accuracy < 1e-4
@@ -100,3 +100,19 @@ def test_a_dwell_that_outlasts_the_frames_is_spoiled(tmp_path):
     found = recorded(tmp_path)
     for start, end in [(59, 60.8), (59, 70), (80, 90), (-5, 2)]:
         assert "stopped sending" in found.spoilage(found.window(start, end), 0.05)
+
+
+def test_a_short_window_is_decoded_once_and_a_caller_cannot_spoil_it(tmp_path):
+    found = recorded(tmp_path)
+    expected = samples(found, 20, 22)["accel.x"]
+    (tmp_path / layout.FOLDER / layout.UNIT_BYTES).unlink()
+    next(found.blocks(found.window(20, 22)))["accel.x"][:] = 0
+    assert np.array_equal(samples(found, 20, 22)["accel.x"], expected)
+
+
+@pytest.mark.parametrize("limit", ["_BLOCK_BYTES", "_CACHE_BYTES"])
+def test_a_long_window_is_not_kept_in_memory(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(stream, limit, 10_000)
+    found = recorded(tmp_path)
+    assert len(samples(found, 10, 50)) > 3990
+    assert not found._decoded
