@@ -54,7 +54,7 @@ def useful_time() -> Iterator[list[float]]:
             start, depth = clock.now(), depth + 1
             method(self, *arguments, **keywords)
             depth -= 1
-            if not depth and type(clock).__name__ == "SteppedClock":  # not the rehearsal's
+            if not depth and type(clock).__name__ == "SteppedClock":  # not the dry run's
                 spent.append(clock.now() - start)
 
         return wrapper

@@ -40,10 +40,10 @@ def report(name, share):
         low, high = study.interval(tallies)
         print(f"  {lot.name:<9} {_line(study.match(tallies))} ({low:.2f} to {high:.2f})")
     typical = by_lot[TYPICAL]
-    rivals = study.match(typical).rivals
+    baselines = study.match(typical).baselines
     _print_depths(study, typical)
-    _print_baseline(study, typical, rivals)
-    _print_risks(study, typical, rivals, round(BAD_UNITS * share))
+    _print_baseline(study, typical, baselines)
+    _print_risks(study, typical, baselines, round(BAD_UNITS * share))
 
 
 def _line(match):
@@ -62,26 +62,28 @@ def _print_depths(study, tallies):
                 print(f"    {most} round(s): {_line(study.match(tallies, {index: most}))}")
 
 
-def _print_baseline(study, tallies, rivals):
-    settings = [each.rivals[rival] for each, rival in zip(study.steps, rivals, strict=True)]
+def _print_baseline(study, tallies, baselines):
+    settings = [
+        each.baselines[baseline] for each, baseline in zip(study.steps, baselines, strict=True)
+    ]
     modelled = study.overheads["fixed"] + sum(
-        each.fixed[rival, 0, 0] for each, rival in zip(tallies, rivals, strict=True)
+        each.fixed[baseline, 0, 0] for each, baseline in zip(tallies, baselines, strict=True)
     )
     print(f"  The nearest fixed schedule that was tried: {settings}")
     measured = table_seconds(study.name, "fixed", settings)
     print(f"    {modelled:.1f} s in this model, {measured:.1f} s over the wire")
 
 
-def _print_risks(study, tallies, rivals, bad_units):
+def _print_risks(study, tallies, baselines, bad_units):
     rng, escapes, accepted, covered = np.random.default_rng(17), 0.0, [], []
-    for each, typical, rival in zip(study.steps, tallies, rivals, strict=True):
+    for each, typical, baseline in zip(study.steps, tallies, baselines, strict=True):
         if not each.truth:
             continue
         bad = each.drawn(TYPICAL, bad_units, rng, bad=True)
-        escapes += bad.compared(PASSED, rival) * sum(map(TYPICAL.outside, each.truth))
+        escapes += bad.compared(PASSED, baseline) * sum(map(TYPICAL.outside, each.truth))
         edge, errors = each.on_limits(), each.count * len(each.truth)
-        accepted.append((edge.compared(PASSED, rival), errors))
-        covered.append((typical.compared(COVERED, rival), errors))
+        accepted.append((edge.compared(PASSED, baseline), errors))
+        covered.append((typical.compared(COVERED, baseline), errors))
     errors = sum(count for _, count in covered)
     print(f"  Adaptive, its rounds with no early look, and that schedule ({errors} errors each):")
     print(f"    coverage where the run stops {_listed(_pooled(covered))}")

@@ -5,6 +5,8 @@ from typing import Protocol
 
 
 class Clock(Protocol):
+    """A source of time in seconds, and a way to wait."""
+
     def now(self) -> float:
         """Seconds on a monotonic scale."""
 

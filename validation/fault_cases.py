@@ -24,7 +24,7 @@ FULL_DISK_BYTES = 512
 
 
 @dataclass
-class Scene:
+class FaultTarget:
     """Where a fault strikes. The fault notes here what it did."""
 
     rng: random.Random
@@ -42,7 +42,7 @@ class Scene:
 
 @dataclass(frozen=True)
 class Fault:
-    inject: Callable[[Scene], object]
+    inject: Callable[[FaultTarget], object]
     real_time: bool = True
     """False if it can also be tried in this process, on the stepped clock."""
     ends_in: tuple[str, ...] = ()
@@ -54,67 +54,67 @@ class Fault:
 
 
 def _signalling(*numbers: int) -> Fault:
-    def inject(scene: Scene) -> None:
+    def inject(target: FaultTarget) -> None:
         for index, number in enumerate(numbers):
-            time.sleep(scene.rng.choice([0.001, 0.02, 0.3]) if index else 0)
+            time.sleep(target.rng.choice([0.001, 0.02, 0.3]) if index else 0)
             with suppress(ProcessLookupError):
-                os.killpg(scene.pid, number)
+                os.killpg(target.pid, number)
 
     return Fault(inject, ends_in=("ABORTED",), from_start=True)
 
 
-def _hang(scene: Scene) -> None:
-    scene.lasts = HANG_TIMEOUT + 2
-    assert scene.run
-    scene.run.send_signal(signal.SIGSTOP)
-    threading.Timer(scene.lasts, scene.run.send_signal, [signal.SIGCONT]).start()
+def _hang(target: FaultTarget) -> None:
+    target.lasts = HANG_TIMEOUT + 2
+    assert target.run
+    target.run.send_signal(signal.SIGSTOP)
+    threading.Timer(target.lasts, target.run.send_signal, [signal.SIGCONT]).start()
 
 
-def _kill_watchdog(scene: Scene) -> None:
+def _kill_watchdog(target: FaultTarget) -> None:
     with suppress(OSError, ValueError):  # the run has already dismissed it
-        os.kill(watchdog_of(scene.pid), signal.SIGKILL)
+        os.kill(watchdog_of(target.pid), signal.SIGKILL)
 
 
-def _stop_by_hand(scene: Scene) -> None:
-    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as complaint:
-        code = main(["stop", "--station", str(scene.station_file)])
-    assert code == 0, complaint.getvalue()
+def _stop_by_hand(target: FaultTarget) -> None:
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as stderr:
+        code = main(["stop", "--station", str(target.station_file)])
+    assert code == 0, stderr.getvalue()
 
 
-def _drop_for_good(scene: Scene) -> None:
-    scene.unreachable = [scene.role]
-    scene.bench.controllers[scene.role].drop()
+def _drop_for_good(target: FaultTarget) -> None:
+    target.unreachable = [target.role]
+    target.bench.controllers[target.role].drop()
 
 
-def _drop_briefly(scene: Scene) -> None:
-    scene.unreachable, scene.lasts = [scene.role], scene.rng.uniform(0.1, 2.0)
-    scene.bench.controllers[scene.role].drop(scene.lasts)
+def _drop_briefly(target: FaultTarget) -> None:
+    target.unreachable, target.lasts = [target.role], target.rng.uniform(0.1, 2.0)
+    target.bench.controllers[target.role].drop(target.lasts)
 
 
-def _drop_unit(scene: Scene) -> None:
-    scene.lasts = scene.rng.choice([0.3, 1.5, 600.0])
-    scene.bench.unit_ports[0].drop(scene.lasts)
+def _drop_unit(target: FaultTarget) -> None:
+    target.lasts = target.rng.choice([0.3, 1.5, 600.0])
+    target.bench.unit_ports[0].drop(target.lasts)
 
 
-def _delay(scene: Scene) -> None:
-    scene.lasts = scene.rng.uniform(0.3, 2.5)
-    scene.bench.controllers[scene.role].delay_next_reply(scene.lasts)
+def _delay(target: FaultTarget) -> None:
+    target.lasts = target.rng.uniform(0.3, 2.5)
+    target.bench.controllers[target.role].delay_next_reply(target.lasts)
 
 
-def _garble(scene: Scene) -> None:
-    for _ in range(scene.rng.choice([1, 1, 2, 5])):
-        scene.bench.controllers[scene.role].garble_next_reply()
+def _garble(target: FaultTarget) -> None:
+    for _ in range(target.rng.choice([1, 1, 2, 5])):
+        target.bench.controllers[target.role].garble_next_reply()
 
 
-def _lose_frames(scene: Scene) -> None:
-    kind = scene.rng.choice(["frames_to_lose", "frames_to_corrupt"])
-    setattr(scene.bench.units[0], kind, scene.rng.choice([1, 5, 30, 200, 1000]))
+def _lose_frames(target: FaultTarget) -> None:
+    kind = target.rng.choice(["frames_to_lose", "frames_to_corrupt"])
+    setattr(target.bench.units[0], kind, target.rng.choice([1, 5, 30, 200, 1000]))
 
 
-def _fill_disk(scene: Scene) -> None:
+def _fill_disk(target: FaultTarget) -> None:
     with suppress(ProcessLookupError):
-        hard = resource.prlimit(scene.pid, resource.RLIMIT_FSIZE)[1]
-        resource.prlimit(scene.pid, resource.RLIMIT_FSIZE, (FULL_DISK_BYTES, hard))
+        hard = resource.prlimit(target.pid, resource.RLIMIT_FSIZE)[1]
+        resource.prlimit(target.pid, resource.RLIMIT_FSIZE, (FULL_DISK_BYTES, hard))
 
 
 FAULTS = {
@@ -131,8 +131,10 @@ FAULTS = {
     "unit's link dropped": Fault(_drop_unit),
     "late reply": Fault(_delay),
     "garbled reply": Fault(_garble, real_time=False, stop_within=None),
-    "stall": Fault(lambda scene: scene.bench.axes[scene.role].stall(), real_time=False),
-    "tripped interlock": Fault(lambda scene: scene.bench.axes[scene.role].trip(), real_time=False),
+    "stall": Fault(lambda target: target.bench.axes[target.role].stall(), real_time=False),
+    "tripped interlock": Fault(
+        lambda target: target.bench.axes[target.role].trip(), real_time=False
+    ),
     "silent unit": Fault(lambda s: setattr(s.bench.units[0], "silent", True), real_time=False),
     "lost frames": Fault(_lose_frames, real_time=False, stop_within=None),
     # The record on disk may stay unfinished, until a recovery.

@@ -21,7 +21,7 @@ from bench.run import RunRequest, exit_code, live_run, run_plan
 from bench.run.recovery import recover, unsealed_folders
 from bench.storage.records import read_record
 from bench.storage.seal import MANIFEST_FILE, verify
-from validation.fault_cases import FAULTS, Scene
+from validation.fault_cases import FAULTS, FaultTarget
 from validation.served_bench import (
     LAUNCHERS,
     ServedBench,
@@ -70,10 +70,10 @@ class _Play:
         if not holds:
             self.trial.misses.append(miss)
 
-    def strike(self, scene: Scene) -> None:
-        self.scene, scene.role, self.trial.struck = scene, self.role, True
-        self.at = scene.bench.clock.now()
-        self.fault.inject(scene)
+    def strike(self, target: FaultTarget) -> None:
+        self.target, target.role, self.trial.struck = target, self.role, True
+        self.at = target.bench.clock.now()
+        self.fault.inject(target)
 
     def stepped(self) -> None:
         self.trial.setting += f", at {self.moment:.2f} s"
@@ -86,7 +86,7 @@ class _Play:
                 if not self.trial.struck and (ahead := self.moment - bench.clock.now()) < seconds:
                     sleep(ahead)
                     self.in_use, seconds = True, seconds - ahead
-                    self.strike(Scene(self.rng, bench))
+                    self.strike(FaultTarget(self.rng, bench))
                 sleep(seconds)
 
             bench.clock.sleep = sleep_through_the_fault  # type: ignore[method-assign]
@@ -124,7 +124,7 @@ class _Play:
             load_station(served.station_file)  # so that `stop` is timed without its imports
             self._await_moment(served, run)
             if run.poll() is None:
-                self.strike(Scene(self.rng, bench, run, served.station_file))
+                self.strike(FaultTarget(self.rng, bench, run, served.station_file))
                 (folder,) = served.run_folders()
                 self.in_use = not any(entry["kind"] == "end" for entry in read_journal(folder))
                 time.sleep(0.1)
@@ -154,8 +154,8 @@ class _Play:
 
     def judge_motion(self) -> None:
         probe, axes = self.probe, self.probe.bench.axes
-        unreachable = self.scene.unreachable if self.trial.struck else []
-        for_good = self.trial.struck and self.scene.lasts == inf
+        unreachable = self.target.unreachable if self.trial.struck else []
+        for_good = self.trial.struck and self.target.lasts == inf
         for role, axis in axes.items():
             # A stepped clock can halt microseconds short of the end of a ramp.
             moving = axis._rests_at > axis.clock.now() + 0.001
@@ -188,11 +188,11 @@ class _Play:
             self.expect(since == inf or self.trial.verdict == "ERROR", "the fault went unnoticed")
         # A run waits a second for a late reply. A move that it starts after that has a sound link.
         begun_by = self.at + 1.0 if self.trial.fault == "late reply" else inf
-        latency = probe.driven_for(roles, since, self.at + self.scene.lasts, begun_by)
+        latency = probe.driven_for(roles, since, self.at + self.target.lasts, begun_by)
         self.trial.stop_latency = latency or None
         self.expect(allowed and latency <= allowed, f"the stop came after {latency:.2f} s")
         if self.trial.fault == "hang":
-            woke = self.at + self.scene.lasts
+            woke = self.at + self.target.lasts
             fired = self.at + 1 < probe.first_stop("table", self.at + 1) < woke
             moved = any(start > woke for _, start, _ in probe.motions)
             self.expect(not fired or self.trial.verdict == "ERROR", "no ERROR after the hang")

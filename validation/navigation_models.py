@@ -17,7 +17,7 @@ from bench.families.navigation.maths.manoeuvres import (
 )
 from bench.families.navigation.maths.navigation_errors import ErrorModel
 from bench.families.navigation.maths.strapdown import align_and_navigate
-from validation.synthetic import python_ins as peer
+from validation.synthetic import python_ins
 from validation.synthetic.flights import GRADES, SITE, draw_terms, flight, gap, manoeuvre
 
 STILL = 10
@@ -51,9 +51,11 @@ def against_navigator(truth, grade, units):
 
 def against_peer(truth, units):
     """The same against python-ins. It has no alignment, so both start without error."""
-    truth = peer.at_peer_site(truth)
+    truth = python_ins.at_peer_site(truth)
     errors = term_effects(truth) @ draw_terms("navigation", 2, units)
-    theirs = np.stack([peer.propagate(truth, one) for one in np.moveaxis(errors, -1, 0)], axis=-1)
+    theirs = np.stack(
+        [python_ins.propagate(truth, one) for one in np.moveaxis(errors, -1, 0)], axis=-1
+    )
     return gap(ErrorModel(truth).propagate(errors), theirs)
 
 

@@ -16,7 +16,7 @@ from bench.core.estimate import Array
 from bench.families.triad_logs.analysis import Method, triad
 from bench.logs import Log
 from instruments.errors import InputError
-from validation.synthetic import triad_logs as synthetic
+from validation.synthetic import triad_logs
 from validation.synthetic.triad_logs import RATE, SIX_FACES, Unit
 
 Random = np.random.Generator
@@ -42,26 +42,26 @@ def _triad(random: Random, vectors: Array, noise: float, method: Method = Method
 
 
 def free_still(random: Random) -> Case:
-    poses = synthetic.directions(random, int(random.integers(14, 31)))
-    return _triad(random, synthetic.posed(poses, random), 2e-3)
+    poses = triad_logs.directions(random, int(random.integers(14, 31)))
+    return _triad(random, triad_logs.posed(poses, random), 2e-3)
 
 
 def free_rows(random: Random) -> Case:
-    return _triad(random, synthetic.waved(random, 600), 0.02)
+    return _triad(random, triad_logs.waved(random, 600), 0.02)
 
 
 def free_filtered_rows(random: Random) -> Case:
     noise = np.lib.stride_tricks.sliding_window_view(random.standard_normal((2007, 3)), 8, axis=0)
-    return _triad(random, synthetic.waved(random, 2000) + 0.03 * noise.mean(axis=2), 0)
+    return _triad(random, triad_logs.waved(random, 2000) + 0.03 * noise.mean(axis=2), 0)
 
 
 def six(random: Random) -> Case:
-    return _triad(random, synthetic.posed(SIX_FACES, random, still=200), 2e-3, Method.SIX)
+    return _triad(random, triad_logs.posed(SIX_FACES, random, still=200), 2e-3, Method.SIX)
 
 
 def six_askew(random: Random) -> Case:
-    faces = synthetic.unit_vectors(SIX_FACES + np.radians(0.2) * random.standard_normal((6, 3)))
-    return _triad(random, synthetic.posed(faces, random, still=200), 2e-3, Method.SIX)
+    faces = triad_logs.unit_vectors(SIX_FACES + np.radians(0.2) * random.standard_normal((6, 3)))
+    return _triad(random, triad_logs.posed(faces, random, still=200), 2e-3, Method.SIX)
 
 
 def six_drifting(random: Random) -> Case:
@@ -78,7 +78,7 @@ def six_rows(random: Random) -> Case:
 def _gyros(random: Random, moves: Array, method: Method) -> Case:
     gyro, accel = Unit.random(random, 16.4), Unit.random(random)
     per_g = 0.5 * random.standard_normal((3, 3))
-    rates, forces = synthetic.rotated(moves)
+    rates, forces = triad_logs.rotated(moves)
     log = np.hstack(
         [gyro.read(rates, random, 0.2) + forces @ per_g.T, accel.read(forces, random, 2e-3)]
     )
@@ -88,11 +88,11 @@ def _gyros(random: Random, moves: Array, method: Method) -> Case:
 
 
 def turns(random: Random) -> Case:
-    return _gyros(random, synthetic.ferraris_moves(random, 0.5), Method.TURNS)
+    return _gyros(random, triad_logs.ferraris_moves(random, 0.5), Method.TURNS)
 
 
 def rotations(random: Random) -> Case:
-    moves = synthetic.directions(random, 24) * random.uniform(50, 150, (24, 1))
+    moves = triad_logs.directions(random, 24) * random.uniform(50, 150, (24, 1))
     return _gyros(random, moves, Method.ROTATIONS)
 
 

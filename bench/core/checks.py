@@ -27,7 +27,7 @@ class Checks:
     def __init__(self, limits: Mapping[str, Limit], rule: DecisionRule = "guard-band") -> None:
         self._limits = limits
         self._rule = rule
-        self._doubtful: list[str] = []
+        self._straddling: list[str] = []
         self.step = ""
         self.measurements: dict[str, Measurement] = {}
         self.charts: list[Chart] = []
@@ -76,10 +76,10 @@ class Checks:
         ]
         record.charts, record.tables = list(self.charts), list(self.tables)
         record.findings, record.curves = list(self.findings), dict(self.curves)
-        if self._doubtful:
+        if self._straddling:
             record.findings.append(
                 "Accepted by the simple rule alone, as the interval reaches past the limit: "
-                f"{', '.join(self._doubtful)}."
+                f"{', '.join(self._straddling)}."
             )
         record.corrections = dict(self.corrections)
         record.decision_rule = self._rule
@@ -106,5 +106,5 @@ class Checks:
             rule = "guard-band" if shown.is_bound else self._rule
             entry.verdict = decide(limit, shown.value, shown.span, rule)
             if entry.verdict == Verdict.PASS and limit.judge(*shown.span) != Verdict.PASS:
-                self._doubtful.append(name)
+                self._straddling.append(name)
         return entry

@@ -33,8 +33,8 @@ def conclude(
         Verdict.ERROR: list(faults),
         Verdict.FAIL: failures,
     }
-    doubts = [describe(entry) for entry in by_verdict[Verdict.INCONCLUSIVE]]
-    causes = [*ranked.items(), (Verdict.ERROR, missing), (Verdict.INCONCLUSIVE, doubts)]
+    straddling = [describe(entry) for entry in by_verdict[Verdict.INCONCLUSIVE]]
+    causes = [*ranked.items(), (Verdict.ERROR, missing), (Verdict.INCONCLUSIVE, straddling)]
     record.verdict = next((verdict for verdict, why in causes if why), Verdict.PASS)
     record.reasons = list(dict.fromkeys(reason for _, why in causes for reason in why))
 

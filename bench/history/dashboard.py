@@ -52,8 +52,8 @@ def write_dashboard(found: Survey, wanted: Filter, page: Path, charted: Sequence
     }
     annexes = _write_annexes(pasts if len(pasts) > UNITS_ON_THE_PAGE else [], page, shared)
     if annexes:
-        troubled = (past for past in pasts if _needs_a_look(past, found.simulated))
-        pasts = nlargest(UNITS_NEEDING_A_LOOK, troubled, key=lambda past: past[-1].started)
+        flagged = (past for past in pasts if _needs_a_look(past, found.simulated))
+        pasts = nlargest(UNITS_NEEDING_A_LOOK, flagged, key=lambda past: past[-1].started)
     text = (
         environment("bench.history")
         .get_template("overview.html")

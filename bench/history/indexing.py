@@ -22,6 +22,8 @@ BATCH = 100
 
 @dataclass
 class IndexingResult:
+    """How many runs one pass wrote to the history, and which it could not."""
+
     written: int = 0
     waiting: int = 0
     """Folders left unread when time ran out."""
@@ -41,7 +43,7 @@ class IndexingResult:
 
 
 class RunIndexer:
-    """One output folder, as the history knows it.
+    """The indexer that keeps the history up to date with one output folder.
 
     The database itself remembers which folders it has read, so one that was restored from a
     backup or newly made is filled in like one that was down.
@@ -88,7 +90,7 @@ class RunIndexer:
         return {name: run_id for name, run_id in known.items() if run_id not in present}
 
     def forget(self, gone: dict[str, str]) -> None:
-        """Delete runs whose folders are gone, unless another shelf has held them too."""
+        """Delete runs whose folders are gone, unless another output folder has held them too."""
         with writing(self._engine) as connection:
             for name, run_id in gone.items():
                 connection.execute(folders.delete().filter_by(shelf=self._id, name=name))

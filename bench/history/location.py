@@ -20,6 +20,8 @@ _WINDOWS_DRIVE = re.compile(r"^[A-Za-z]:[\\/](?!/)")
 
 @dataclass(frozen=True)
 class Location:
+    """The address of a history database. As text it holds no password."""
+
     url: URL = field(repr=False)
 
     @property

@@ -52,7 +52,7 @@ class Lot:
     latest: list[Run]
     """The last attempt of each of those units, whenever and wherever it was made."""
     failed: Counter[str] = field(default_factory=Counter)
-    doubted: Counter[str] = field(default_factory=Counter)
+    inconclusive: Counter[str] = field(default_factory=Counter)
     characteristics: list[Characteristic] = field(default_factory=list)
 
     @cached_property
@@ -153,7 +153,7 @@ def _gather(engine: sa.Engine, lot: Lot) -> None:
             lot.failed[name] += 1
             explained.add(key)
         elif verdict == "INCONCLUSIVE":
-            lot.doubted[name] += 1
+            lot.inconclusive[name] += 1
     lot.failed.update(
         STEP_FAILED for run in lot.firsts if run.verdict == "FAIL" and run.key not in explained
     )

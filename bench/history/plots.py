@@ -27,7 +27,7 @@ class Cause:
 
     name: str
     failed: int
-    doubted: int
+    inconclusive: int
     cumulative: float
 
 
@@ -40,12 +40,12 @@ class Thumbnail:
 
 
 def pareto(lot: Lot) -> list[Cause]:
-    ranked = sorted((lot.failed + lot.doubted).items(), key=lambda item: (-item[1], item[0]))
-    bars = [(name, lot.failed[name], lot.doubted[name]) for name, _ in ranked]
+    ranked = sorted((lot.failed + lot.inconclusive).items(), key=lambda item: (-item[1], item[0]))
+    bars = [(name, lot.failed[name], lot.inconclusive[name]) for name, _ in ranked]
     if len(bars) > MOST_CAUSES + 1:
-        names, failed, doubted = zip(*bars[MOST_CAUSES:], strict=True)
-        bars[MOST_CAUSES:] = [(f"({len(names)} others)", sum(failed), sum(doubted))]
-    running = np.cumsum([failed + doubted for _, failed, doubted in bars])
+        names, failed, inconclusive = zip(*bars[MOST_CAUSES:], strict=True)
+        bars[MOST_CAUSES:] = [(f"({len(names)} others)", sum(failed), sum(inconclusive))]
+    running = np.cumsum([failed + inconclusive for _, failed, inconclusive in bars])
     return [Cause(*bar, so_far / running[-1]) for bar, so_far in zip(bars, running, strict=True)]
 
 

@@ -16,6 +16,8 @@ _KEYS_PER_QUERY = 500
 
 
 class Run(NamedTuple):
+    """One run as the history lists it."""
+
     key: int
     id: str
     started: datetime

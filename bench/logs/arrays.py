@@ -17,6 +17,8 @@ RECORDS = re.compile(r"([1-9]\d{0,3})x(float(?:32|64)|u?int(?:8|16|32|64))(le|be
 
 
 class ArraySource(Source):
+    """A log that is an array of numbers."""
+
     def __init__(
         self, path: Path, columns: Sequence[NDArray[Any]], names: Sequence[str] = (), note: str = ""
     ) -> None:

@@ -16,6 +16,8 @@ _CHUNK = 1 << 22
 
 
 class FrameSource(Source):
+    """A log that is a raw capture of a unit's frames."""
+
     place = "frame"
 
     def __init__(self, path: Path, format: str, sample_rate: float | None) -> None:

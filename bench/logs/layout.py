@@ -22,6 +22,8 @@ _SAMPLED_LINES = 150
 
 @dataclass(frozen=True)
 class TextLayout:
+    """The layout of a text log: separator, decimal mark, headers and first row of data."""
+
     separator: str
     start: int
     """How many lines come before the data."""

@@ -13,6 +13,8 @@ from instruments.errors import InputError
 
 @dataclass(frozen=True)
 class Log:
+    """The chosen columns of a user's log, with their units and timing."""
+
     source: str
     """The file, for messages."""
     columns: tuple[str | int, ...]

@@ -12,6 +12,8 @@ from bench.core.estimate import Array
 
 @dataclass(frozen=True)
 class LogRows:
+    """The samples read from a log, and where in the file each came from."""
+
     values: Array
     """One row per sample, with NaN for whatever could not be read."""
     places: NDArray[np.int64] | None = None

@@ -31,6 +31,8 @@ _SUMMARY = re.compile(
 
 
 class TextSource(Source):
+    """A log that is delimited text."""
+
     place = "line"
 
     def __init__(
@@ -211,8 +213,8 @@ class _Parser:
         opening = cells[0]
         if any(row[0] == opening for row in self.layout.sample[: len(self.layout.sample) // 2]):
             return False
-        wordy = not re.search(r"\d", opening) and not is_missing(opening)
-        return any(map(_SUMMARY.fullmatch, cells)) or (wordy and self.layout.numeric[0])
+        is_label = not re.search(r"\d", opening) and not is_missing(opening)
+        return any(map(_SUMMARY.fullmatch, cells)) or (is_label and self.layout.numeric[0])
 
     def _ends_early(self, lines: Sequence[str]) -> bool:
         """Whether a last line with no line end stops in the middle of its last number."""

@@ -10,6 +10,8 @@ from bench.core.estimate import Array
 
 @dataclass(frozen=True)
 class Timing:
+    """The sample rate of a log, and each row's place on an even grid."""
+
     rate: float
     rows: NDArray[np.int64]
     """The sample numbers, with room made for samples that were never logged."""

@@ -72,13 +72,13 @@ def _choose(path: Path, book: Any, asked: str | None) -> str:
             f"{path}: no rows of numbers were found in {listed}; "
             "formulas have values only once a spreadsheet program has saved them"
         )
-    # A cover sheet with a few figures on it is no rival.
-    rivals = [title for title, count in counts.items() if count > most / 5]
-    if len(rivals) > 1:
+    # A cover sheet with a few figures on it is no candidate.
+    candidates = [title for title, count in counts.items() if count > most / 5]
+    if len(candidates) > 1:
         raise InputError(
-            f"{path}: the sheets {', '.join(map(repr, rivals))} each hold numbers; give --sheet"
+            f"{path}: the sheets {', '.join(map(repr, candidates))} each hold numbers; give --sheet"
         )
-    return rivals[0]
+    return candidates[0]
 
 
 def _rows(sheet: Any) -> Generator[list[str], None, None]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bench.core.estimate import K95, Array, Estimate
-from bench.maths import triad_model as triad
+from bench.maths import triad_model
 from bench.maths.observations import Observations
 from bench.maths.worst_case import largest, worst_case
 
@@ -21,11 +21,13 @@ _STEP = 1e-7
 _BLIND_STEP = 0.05
 _MOST_UNOBSERVED = 0.1
 """A value is not reported if more than this share of its variance is the prior's."""
-_CURVE = triad.shape_terms(np.linspace(-1, 1, 41))[:, 1:]
+_CURVE = triad_model.shape_terms(np.linspace(-1, 1, 41))[:, 1:]
 
 
 @dataclass(frozen=True)
 class ChannelModel:
+    """The coefficients that take each channel from its input to its output."""
+
     coefficients: Array
     """A row for each channel: matrix (3), bias, shape (3) and, for a gyro, g-sensitivity (3)."""
     ranges: Array
@@ -41,7 +43,7 @@ class ChannelModel:
 
     @property
     def shape(self) -> Array:
-        """The weights of `triad.shape_terms`."""
+        """The weights of `triad_model.shape_terms`."""
         return self.coefficients[:, 4:7]
 
     @property
@@ -51,10 +53,10 @@ class ChannelModel:
     def terms(self, vector: Array, history: Array, force: Array | None) -> Array:
         """(channels, rows, coefficients): what each coefficient multiplies."""
         # A frozen channel has no axis, and any will do; with none, its scale would go unobserved.
-        frozen = triad.scale_factors(self.matrix)[:, None] < 1e-12
-        axes = triad.sensitive_axes(np.where(frozen, 1.0, self.matrix))
+        frozen = triad_model.scale_factors(self.matrix)[:, None] < 1e-12
+        axes = triad_model.sensitive_axes(np.where(frozen, 1.0, self.matrix))
         inputs = np.einsum("cj,rpj->crp", axes / self.ranges[:, None], history)
-        bends = triad.shape_terms(inputs).mean(axis=2) * self.ranges[:, None, None]
+        bends = triad_model.shape_terms(inputs).mean(axis=2) * self.ranges[:, None, None]
         shared = [vector, np.ones((len(vector), 1)), *([] if force is None else [force])]
         linear = np.broadcast_to(np.hstack(shared), (len(axes), len(vector), len(shared) * 3 - 2))
         return np.concatenate([linear[..., :4], bends, linear[..., 4:]], axis=-1)
@@ -67,6 +69,8 @@ class ChannelModel:
 
 @dataclass(frozen=True)
 class Residuals:
+    """What a fit leaves of each observation, and the covariances of the held-out ones."""
+
     values: Array
     """(rows, channels) measured minus model."""
     held_out_covariances: Mapping[str, Array]
@@ -76,6 +80,8 @@ class Residuals:
 
 @dataclass(frozen=True)
 class ChannelFit:
+    """A channel model fitted to known motion, with its covariance by source."""
+
     model: ChannelModel
     unit: str
     covariances: Mapping[str, Array]
@@ -118,7 +124,7 @@ class ChannelFit:
     @cached_property
     def scales(self) -> list[Estimate]:
         """The slope of the chord from one end of the tested range to the other."""
-        slopes = self.estimate(lambda model: triad.scale_factors(model.matrix))
+        slopes = self.estimate(lambda model: triad_model.scale_factors(model.matrix))
         return self._of_whole_curve(slopes) if self.nonlinear else slopes
 
     @cached_property
@@ -130,7 +136,9 @@ class ChannelFit:
     def asymmetries(self) -> list[Estimate]:
         """The positive half-range's slope minus the negative's, over their mean."""
         return self._of_whole_curve(
-            self.estimate(lambda model: 2 * model.shape[:, 0] / triad.scale_factors(model.matrix))
+            self.estimate(
+                lambda model: 2 * model.shape[:, 0] / triad_model.scale_factors(model.matrix)
+            )
         )
 
     @cached_property
@@ -152,8 +160,10 @@ class ChannelFit:
         if not held_out.any():
             return Estimate.unobservable("no held-out motion was within the station's travel")
         per_range = np.repeat(1 / self.model.ranges, held_out.sum())
-        doubt = np.sum([np.diag(each) for each in residuals.held_out_covariances.values()], axis=0)
-        if np.any(np.diag(residuals.held_out_unobserved) > _MOST_UNOBSERVED * doubt):
+        variance = np.sum(
+            [np.diag(each) for each in residuals.held_out_covariances.values()], axis=0
+        )
+        if np.any(np.diag(residuals.held_out_unobserved) > _MOST_UNOBSERVED * variance):
             return Estimate.unobservable(NOT_OBSERVABLE)
         return worst_case(
             residuals.values[held_out].T.ravel() * per_range,

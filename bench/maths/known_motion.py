@@ -120,7 +120,7 @@ def _fit(
     covariances["reference direction"] = _outer(unknown[:, nominal.size :])
     covariances[UNOBSERVED] = _outer(unknown[:, : nominal.size])
     misfit = np.eye(len(target)) - design @ gain
-    del sources["drift"]  # the unit's own drift is a departure from the model, not a doubt
+    del sources["drift"]  # the unit's own drift is a departure from the model, not an uncertainty
     residuals = Residuals(
         values=(misfit @ target).reshape(channels, rows).T,
         held_out_covariances={n: misfit[~used] @ c @ misfit[~used].T for n, c in sources.items()},

@@ -53,7 +53,7 @@ def batch_means(values: Array, turning: bool = False) -> Array:
 
 
 class Observations:
-    """The same facts as arrays, one row for each observation."""
+    """Many observations as arrays, one row for each."""
 
     def __init__(self, rows: Sequence[Observation]) -> None:
         self.rows = rows

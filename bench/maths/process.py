@@ -25,7 +25,10 @@ RUN_LENGTH = 9
 
 @dataclass(frozen=True)
 class Capability:
-    """An index is None where it does not exist: Cp with one limit, or any without spread."""
+    """The capability and performance indices of a process against its limits.
+
+    An index is None where it does not exist: Cp with one limit, or any without spread.
+    """
 
     count: int
     mean: float
@@ -43,6 +46,8 @@ class Capability:
 
 @dataclass(frozen=True)
 class ControlChart:
+    """A Shewhart chart: its points, centre line, control limits and signals."""
+
     subgroup: int
     """How many consecutive values each point averages."""
     ends: Array

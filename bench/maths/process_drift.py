@@ -37,6 +37,8 @@ class Shift:
 
 @dataclass(frozen=True)
 class BaselineComparison:
+    """A reference unit's latest readings against its baseline."""
+
     mean: float
     scatter: float
     tonight: Shift

@@ -26,6 +26,8 @@ def normal_gravity(latitude: float, altitude: float) -> float:
 
 @dataclass(frozen=True)
 class AxisAccuracy:
+    """The declared accuracy of one axis: position, rate and rate ripple."""
+
     position: float = 0.0
     rate: float = 0.0
     """As a fraction of the rate."""
@@ -45,6 +47,8 @@ class Reference:
 
 @dataclass(frozen=True)
 class RigGeometry:
+    """The site and the axes of a station, with their declared accuracies."""
+
     latitude: float
     heading: float
     """Of the base's x axis, clockwise from true north."""

@@ -19,6 +19,8 @@ _GRADUATION_WIDTH = np.radians(3.0)
 
 @dataclass(frozen=True)
 class AppliedInput:
+    """The input that the bench applied in each observation, with its errors by source."""
+
     vector: Array
     """(rows, 3) mean of the applied vector, in the frame of the case."""
     history: Array

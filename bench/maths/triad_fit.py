@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bench.core.estimate import Array, Estimate
-from bench.maths import triad_model as triad
+from bench.maths import triad_model
 from bench.maths.channel_fit import ChannelFit, ChannelModel
 from bench.maths.triad_model import AXES, PAIRS
 from bench.maths.worst_case import largest, worst_case
@@ -20,7 +20,10 @@ _FLAT = 0.1
 
 
 class TriadFit:
-    """Each mapping is keyed by axis or by pair of axes."""
+    """The scale factors, biases and alignment of a fitted triad.
+
+    Each mapping is keyed by axis or by pair of axes.
+    """
 
     def __init__(self, channels: ChannelFit) -> None:
         self.channels = channels
@@ -38,7 +41,7 @@ class TriadFit:
     @cached_property
     def reversed(self) -> list[bool]:
         """For each axis, whether it must be negated to make the triad right-handed."""
-        axes = triad.sensitive_axes(_live(self.channels.model))
+        axes = triad_model.sensitive_axes(_live(self.channels.model))
         if not np.isfinite(axes).all() or np.linalg.det(axes) > -_FLAT:
             return [False] * 3
         along = np.diag(axes)
@@ -62,13 +65,19 @@ class TriadFit:
 
     @cached_property
     def nonorthogonality(self) -> dict[str, Estimate]:
-        return _by(PAIRS, self.channels.estimate(lambda m: triad.nonorthogonality(_live(m)), "rad"))
+        return _by(
+            PAIRS, self.channels.estimate(lambda m: triad_model.nonorthogonality(_live(m)), "rad")
+        )
 
     @cached_property
     def misalignment(self) -> dict[str, Estimate]:
         def rotation(model: ChannelModel) -> Array:
             matrix = _live(model)
-            return triad.mounting_rotation(matrix) if np.isfinite(matrix).all() else matrix.sum(0)
+            return (
+                triad_model.mounting_rotation(matrix)
+                if np.isfinite(matrix).all()
+                else matrix.sum(0)
+            )
 
         return _by(AXES, self.channels.estimate(rotation, "rad"))
 
@@ -118,7 +127,7 @@ class TriadFit:
 
 
 def _live(model: ChannelModel) -> Array:
-    return np.where(triad.scale_factors(model.matrix)[:, None] > _DEAD, model.matrix, np.nan)
+    return np.where(triad_model.scale_factors(model.matrix)[:, None] > _DEAD, model.matrix, np.nan)
 
 
 def _by(names: tuple[str, ...], estimates: list[Estimate]) -> dict[str, Estimate]:

@@ -1,15 +1,12 @@
 """The certificate: one static HTML page, made from the record alone."""
 
 from functools import partial
-from pathlib import Path
 
-from bench.core.atomic import write_atomically
 from bench.core.record import Curve, Instrument, Record
 from bench.reports import wording
 from bench.reports.coefficients import grid
 from bench.reports.pages import environment
 from bench.reports.rows import column_widths, sections
-from bench.storage.records import CERTIFICATE_FILE
 
 
 def render_certificate(record: Record) -> str:
@@ -30,10 +27,6 @@ def render_certificate(record: Record) -> str:
         grid=grid,
         ending=partial(wording.step_outcome, record),
     )
-
-
-def write_certificate(folder: Path, record: Record) -> Path:
-    return write_atomically(folder / CERTIFICATE_FILE, render_certificate(record).encode())
 
 
 def _untabulated(record: Record) -> dict[str, Curve]:

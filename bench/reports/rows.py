@@ -28,6 +28,8 @@ class Gauge:
 
 @dataclass(frozen=True)
 class Row:
+    """One measurement as a line of a results table."""
+
     entry: Measurement
     title: str
     shown: Rounded
@@ -90,7 +92,7 @@ def column_widths(rows: list[Row]) -> dict[str, float]:
         return round(min(max(least, _PADDING + each * max(map(len, texts), default=0)), most), 1)
 
     shown = [each.shown for each in rows if each.entry.value is not None]
-    doubtful = any(each.entry.verdict == Verdict.INCONCLUSIVE for each in rows)
+    inconclusive = any(each.entry.verdict == Verdict.INCONCLUSIVE for each in rows)
     widths = {
         "value": fit((each.value for each in shown), 7, 14),
         # A lopsided interval may fold at its comma.
@@ -98,7 +100,7 @@ def column_widths(rows: list[Row]) -> dict[str, float]:
         "unit": fit((each.entry.unit.replace("sqrt", "") for each in rows), 5, 9),
         "limits": fit((each.limits for each in rows), 8, 13),
         "bar": 8.0,
-        "verdict": 12.5 if doubtful else 7.0,
+        "verdict": 12.5 if inconclusive else 7.0,
     }
     room = 100 - _LEAST_BUDGET - sum(widths.values())
     return widths | {"name": fit((each.entry.name for each in rows), 18, min(room, 28), _LETTER)}

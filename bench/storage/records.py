@@ -22,11 +22,11 @@ _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 def run_folder(path: Path) -> Path:
     """The run that a user means by its folder, its record or its certificate."""
-    landmarks = (RECORD_FILE, CERTIFICATE_FILE, MANIFEST_FILE)
-    folder = path.parent if path.name in landmarks and path.is_file() else path
+    run_files = (RECORD_FILE, CERTIFICATE_FILE, MANIFEST_FILE)
+    folder = path.parent if path.name in run_files and path.is_file() else path
     if not folder.exists():
         raise InputError(f"{path}: no such folder")
-    if not any((folder / name).is_file() for name in landmarks):
+    if not any((folder / name).is_file() for name in run_files):
         inner = next(folder.glob(f"*/{RECORD_FILE}"), None)
         hint = f"; name one run, such as {inner.parent}" if inner else ""
         raise InputError(f"{path}: not a run's folder, since it has no {RECORD_FILE}{hint}")

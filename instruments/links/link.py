@@ -18,7 +18,7 @@ from instruments.schema import Section
 T = TypeVar("T")
 
 Traffic = Callable[[str, str, str], None]
-"""Told of every line: the address, `>` (sent), `<` (received) or `!` (trouble), and the text."""
+"""Told of every line: the address, `>` (sent), `<` (received) or `!` (an error), and the text."""
 
 ATTEMPTS = 3
 _OVERTAKES = 20
@@ -26,6 +26,8 @@ _RECONNECT_PAUSE = 0.25
 
 
 class LinkOptions(Section):
+    """The connection's keys in an instrument's `options` table."""
+
     timeout: Annotated[float, Field(ge=0.01, le=60)] = 1.0
     """Wall-clock seconds to wait for one reply."""
     baud: Annotated[int, Field(gt=0)] | None = None
@@ -43,7 +45,9 @@ class Marker(NamedTuple):
 
 
 class Link:
-    """Shared by the axes of one controller, and by threads. A subclass adds the protocol.
+    """A conversation with one controller.
+
+    Shared by the axes of one controller, and by threads. A subclass adds the protocol.
 
     It connects on first use. `send`, `receive` and `ask` belong inside `transact`.
     """

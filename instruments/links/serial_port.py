@@ -86,6 +86,8 @@ def drop_held_output(port: Any) -> None:
 
 
 class SerialTransport(Transport):
+    """A connection through pyserial."""
+
     def __init__(self, url: str, baud: int, rtscts: bool, timeout: float) -> None:
         super().__init__()
         self._port = open_serial(url, baud, timeout)

@@ -13,6 +13,8 @@ class Disconnected(LinkError):
 
 
 class Transport(ABC):
+    """One open connection, whose every read has a deadline."""
+
     network = False
     """A silent network peer may be gone for good, so it is worth a new connection."""
 

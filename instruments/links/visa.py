@@ -35,6 +35,8 @@ def preload(library: str) -> None:
 
 
 class VisaTransport(Transport):
+    """A connection through PyVISA."""
+
     def __init__(self, address: str, library: str, baud: int, rtscts: bool, timeout: float) -> None:
         super().__init__()
         self._timeout = timeout

@@ -11,6 +11,8 @@ _LONGEST_BODY = 4096
 
 
 class AclLink(Link, ABC):
+    """A conversation in Acutronic's command language."""
+
     visa = True
     markers = (Marker("*IDN?", IDENTITY), Marker(":Query:System?", r"\d[\d,; ]*"))
 
@@ -23,7 +25,10 @@ class AclLink(Link, ABC):
 
 
 class AclOverGpib(AclLink):
-    """Only queries are answered, so the error queue has to be asked."""
+    """ACL as framed on GPIB.
+
+    Only queries are answered, so the error queue has to be asked.
+    """
 
     terminator = "\n"
 
@@ -44,7 +49,9 @@ class AclOverGpib(AclLink):
 
 
 class AclOverTcp(AclLink):
-    """Every command is answered: a 32-bit error word, a 32-bit length, then text.
+    """ACL as framed on TCP.
+
+    Every command is answered: a 32-bit error word, a 32-bit length, then text.
 
     The byte order and the error words are unconfirmed. So the order is whichever gives a
     plausible length, and success is told from the text.

@@ -9,7 +9,7 @@ from instruments.errors import LinkError
 from instruments.links import Links
 from instruments.motion.acl import IDENTITY, AclLink, AclOverGpib, AclOverTcp
 from instruments.motion.linked import AT_REST, NUMBER, AxisOptions, LinkedAxis, decimal
-from instruments.motion.turns import Turns
+from instruments.motion.turns import TurnCounter
 from instruments.schema import Positive
 
 _LEAD = 150.0
@@ -18,7 +18,7 @@ _STEP_PAUSE = 0.3
 _WORD = r'"?[A-Za-z][A-Za-z ]*"?'
 
 
-class _Reading(NamedTuple):
+class _AcutrolStatus(NamedTuple):
     position: float
     rate: float
     demanded_rate: float
@@ -32,6 +32,8 @@ class _Reading(NamedTuple):
 
 
 class Acutrol3000(LinkedAxis[AclLink]):
+    """The driver of one axis of an Acutronic ACUTROL 3000."""
+
     class Options(AxisOptions):
         axis: Annotated[int, Field(ge=1, le=9)] = 1
         framing: Literal["auto", "gpib", "tcp"] = "auto"
@@ -52,7 +54,7 @@ class Acutrol3000(LinkedAxis[AclLink]):
         if isinstance(self._link, AclOverTcp):
             self._link.trailer = options.reply_trailer
         self._options, self._axis = options, options.axis
-        self._turns = Turns()
+        self._turns = TurnCounter()
         self._most_rate = self._most_acceleration = self._braking = 0.0
         self._ends: tuple[float, float] | None = None  # None for a continuous axis
         self._mode: str | None = None  # the mode that our last command asked for
@@ -141,7 +143,7 @@ class Acutrol3000(LinkedAxis[AclLink]):
         driven = reading.servo_on and reading.mode == "R" and reading.demanded_rate != 0
         return reading.position, turning or driven
 
-    def _read(self) -> _Reading:
+    def _read(self) -> _AcutrolStatus:
         n, asked = self._axis, self._clock.now()
         fields = self._link.ask(
             f":Read:Pos? {n};Rate? {n};:Demand:Rate? {n};:Interlock? {n};:Mode? {n}",
@@ -153,7 +155,7 @@ class Acutrol3000(LinkedAxis[AclLink]):
             raise LinkError("the reply was too slow to count turns by")
         position, certain = self._turns.update(asked + delay / 2, wrapped, rate)
         interlock, mode = (field.strip('" ') for field in fields[3:])
-        reading = _Reading(position, rate, demand, interlock, mode[0].upper())
+        reading = _AcutrolStatus(position, rate, demand, interlock, mode[0].upper())
         if self._enabled and reading.servo_on and not certain:
             self._fault("has lost count of its turns")
         return reading

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from instruments.errors import LinkError
 from instruments.links import Link, Links, Marker
 from instruments.motion.linked import AT_REST, NUMBER, AxisOptions, LinkedAxis, decimal
-from instruments.motion.turns import Turns
+from instruments.motion.turns import TurnCounter
 from instruments.schema import Positive
 
 _INTEGER = r"-?\d+"
@@ -19,6 +19,8 @@ _GRACE = 2.0
 
 
 class AtlLink(Link):
+    """A conversation in the Aerosmith Table Language."""
+
     markers = (Marker("STA", _INTEGER), Marker("PPO", r"[-+]?\d*\.\d+"))
 
     def receive(self, deadline: float) -> str:
@@ -40,6 +42,8 @@ class _Demand(NamedTuple):
 
 
 class Aerosmith(LinkedAxis[AtlLink]):
+    """The driver of an Ideal Aerosmith rate table."""
+
     class Options(AxisOptions):
         reverse: bool = True
         """The table counts clockwise, which is against the right-hand rule about "up"."""
@@ -56,7 +60,7 @@ class Aerosmith(LinkedAxis[AtlLink]):
         super().__init__(address, options, links, "Ideal Aerosmith table")
         self._options = options
         self._per_deg_s = 60 if options.rate_unit == "deg/min" else 1
-        self._turns = Turns()
+        self._turns = TurnCounter()
         self._demand: _Demand | None = None
         self._aim = 0.0
         self._progress = (0.0, 0.0)  # when the table was last seen to advance, and where
@@ -115,7 +119,7 @@ class Aerosmith(LinkedAxis[AtlLink]):
         position, rate = self._read()
         turning, demand = abs(rate) > self._options.rest_rate, self._demand
         if self._homing_until > -inf:
-            self._turns = Turns()  # the search may set the counter anew
+            self._turns = TurnCounter()  # the search may set the counter anew
             if turning or self._clock.now() < self._homing_until:
                 return position, True
             self._homing_until = -inf

@@ -11,6 +11,8 @@ __all__ = ["Axis", "AxisStatus", "Traffic"]
 
 @dataclass(frozen=True)
 class AxisStatus:
+    """One reading of an axis: its position, and whether it is moving."""
+
     position: float
     """Measured angle in radians. It counts whole turns and never wraps."""
     moving: bool

@@ -20,6 +20,8 @@ _BAD_SYNTAX = (6, 9, 37, 38)
 
 
 class EspLink(Link):
+    """A conversation with a Newport ESP controller."""
+
     visa = True
     baud = 19200
     rtscts = True
@@ -61,6 +63,8 @@ def _describe(errors: dict[int, str]) -> str:
 
 
 class Esp30x(LinkedAxis[EspLink]):
+    """The driver of one axis of a Newport ESP300, ESP301 or ESP302."""
+
     class Options(AxisOptions):
         axis: Annotated[int, Field(ge=1, le=3)] = 1
         home: bool = True

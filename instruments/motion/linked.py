@@ -22,12 +22,17 @@ def decimal(value: float) -> str:
 
 
 class AxisOptions(LinkOptions):
+    """The `options` that every driver of a remote controller takes."""
+
     reverse: bool = False
     """The controller counts against the right-hand rule."""
 
 
 class LinkedAxis(Axis, Generic[L]):
-    """Checks values, converts them to degrees, and lets no retry restart a stopped axis."""
+    """The base of the drivers that reach their controller through a `Link`.
+
+    Checks values, converts them to degrees, and lets no retry restart a stopped axis.
+    """
 
     protocol: type[L]
 

@@ -13,7 +13,7 @@ _NO = ("q", "quit", "n", "no", "abort", "stop")
 
 
 class ManualStage(Axis):
-    """Its read-back is the operator's word."""
+    """A stage turned by hand. Its read-back is what the operator types."""
 
     class Options(Section):
         name: str = "manual stage"
@@ -72,11 +72,11 @@ class ManualStage(Axis):
 
     def _reading(self, message: str, target: float) -> float:
         assert self._links.prompt
-        complaint = ""
+        error = ""
         for _ in range(5):
-            self._note(">", complaint + message)
+            self._note(">", error + message)
             try:
-                answer = self._links.prompt(complaint + message).strip()
+                answer = self._links.prompt(error + message).strip()
             except EOFError:
                 break
             self._note("<", answer)
@@ -89,7 +89,7 @@ class ManualStage(Axis):
                 # A dial shows 270 where -90 was asked for.
                 return dial + 360 * round((target - dial) / 360)
             except (ValueError, OverflowError):
-                complaint = f"{answer!r} is not an angle. "
+                error = f"{answer!r} is not an angle. "
         raise MotionError(f"the operator did not set the {self._name} to {decimal(target)}°")
 
     def _note(self, direction: str, text: str) -> None:

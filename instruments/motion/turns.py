@@ -7,7 +7,7 @@ reading is matched against where the rates say that the table must be.
 from math import copysign, remainder
 from typing import NamedTuple
 
-_SURE = 120.0
+_TOLERANCE = 120.0
 """A prediction that is good to this many degrees names the turn, with room for timing error."""
 
 
@@ -17,7 +17,9 @@ class _Ramp(NamedTuple):
     acceleration: float
 
 
-class Turns:
+class TurnCounter:
+    """A count of whole turns, which unwraps a controller's read-back."""
+
     def __init__(self) -> None:
         self._last: tuple[float, float, float] | None = None
         self._ramps: list[_Ramp] = []
@@ -49,14 +51,14 @@ class Turns:
         """Where the axis should be, and how far from there a reading can be believed."""
         then, position, old_rate = last
         if self._aim is not None:
-            return (position + self._aim) / 2, _SURE
+            return (position + self._aim) / 2, _TOLERANCE
         dt = time - then
-        doubt = abs(rate - old_rate) * dt / 2
-        doubt += max(
+        uncertainty = abs(rate - old_rate) * dt / 2
+        uncertainty += max(
             (r.acceleration * dt**2 / 4 for r in self._ramps if r.start >= then), default=0
         )
-        if doubt < _SURE / 2:
-            return position + (old_rate + rate) * dt / 2, _SURE
+        if uncertainty < _TOLERANCE / 2:
+            return position + (old_rate + rate) * dt / 2, _TOLERANCE
         # A long gap, in which the rate changed: replay what was commanded.
         speed, slack = old_rate, 0.0
         starts = [max(ramp.start, then) for ramp in self._ramps]
@@ -67,4 +69,4 @@ class Turns:
             position += (speed + reached) / 2 * ramping + reached * (end - start - ramping)
             speed, slack = reached, 0.1 * ramp.acceleration
         as_commanded = abs(speed - rate) <= slack + 0.01 * abs(rate)
-        return position, _SURE / 2 if as_commanded else 0.0
+        return position, _TOLERANCE / 2 if as_commanded else 0.0

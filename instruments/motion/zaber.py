@@ -10,7 +10,7 @@ from pydantic import Field
 from instruments.errors import LinkError
 from instruments.links import Links
 from instruments.motion.linked import AxisOptions, LinkedAxis
-from instruments.motion.turns import Turns
+from instruments.motion.turns import TurnCounter
 from instruments.motion.zaber_ascii import Reply, Request, ZaberLink
 from instruments.schema import Positive
 
@@ -36,6 +36,8 @@ _UNTIL_MOVED = ("WM", "NC")
 
 
 class Zaber(LinkedAxis[ZaberLink]):
+    """The driver of a Zaber rotary stage."""
+
     class Options(AxisOptions):
         device: Annotated[int, Field(ge=1, le=99)] = 1
         axis: Annotated[int, Field(ge=1, le=9)] = 1
@@ -52,7 +54,7 @@ class Zaber(LinkedAxis[ZaberLink]):
         name = f"Zaber device {options.device} axis {options.axis}"
         super().__init__(address, options, links, name)
         self._options = options
-        self._turns: Turns | None = None  # kept from a spin until the next move
+        self._turns: TurnCounter | None = None  # kept from a spin until the next move
         self._unwound = 0.0
         self._braking = 0.0
         self._stale: tuple[str, ...] = ()
@@ -106,7 +108,7 @@ class Zaber(LinkedAxis[ZaberLink]):
         speed = self._speed(rate)
         self._set_acceleration(acceleration)
         if self._options.wraps:
-            self._turns, self._braking = self._turns or Turns(), acceleration
+            self._turns, self._braking = self._turns or TurnCounter(), acceleration
             self._status()
             self._turns.expect_ramp(self._clock.now(), rate, acceleration)
         self._set_off(f"move vel {speed}")

@@ -20,6 +20,8 @@ def checksum(body: str) -> str:
 
 
 class Reply(NamedTuple):
+    """One reply of a Zaber device."""
+
     accepted: bool
     busy: bool
     flag: str
@@ -27,13 +29,18 @@ class Reply(NamedTuple):
 
 
 class Request(NamedTuple):
+    """One command line, and the key by which its reply is recognised."""
+
     key: tuple[int, int, int]
     """Device, axis and message id, all of which the reply repeats."""
     line: str
 
 
 class ZaberLink(Link):
-    """Replies are matched by message id, so a late one is simply passed over."""
+    """A conversation with a chain of Zaber devices.
+
+    Replies are matched by message id, so a late one is simply passed over.
+    """
 
     baud = 115200
     terminator = "\n"

@@ -29,7 +29,7 @@ Fault = Literal["stall", "trip"]
 
 
 class ServoSpec(Section):
-    """In degrees and seconds."""
+    """The limits and imperfections of a virtual axis's servo, in degrees and seconds."""
 
     max_rate: Positive = 400.0
     max_acceleration: Positive = 400.0
@@ -60,6 +60,8 @@ class _Piece(NamedTuple):
 
 
 class VirtualAxis:
+    """The mechanics of one virtual rotary axis."""
+
     def __init__(self, clock: Clock, servo: ServoSpec) -> None:
         self.clock, self.servo = clock, servo
         self.stop_times: list[float] = []

@@ -6,6 +6,8 @@ _LONGEST_STEP = 2.0
 
 
 class SteppedClock:
+    """A clock that jumps ahead instead of waiting."""
+
     def __init__(self, advance: Callable[[float], None]) -> None:
         self._advance = advance
         self.time = 0.0

@@ -50,7 +50,7 @@ class Encoder:
 
 @dataclass(frozen=True)
 class World:
-    """SI units and radians."""
+    """The site and the two axes, from which a unit's true input follows. SI units and radians."""
 
     latitude: float
     gravity: float

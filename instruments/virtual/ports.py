@@ -53,6 +53,8 @@ class _Client:
 
 
 class Port(ABC):
+    """The connection point of a virtual instrument, on which faults can be planted."""
+
     visa_address: str
     serial_url: str
     address: str

@@ -12,11 +12,15 @@ from instruments.virtual.axis import ServoSpec
 
 
 class VirtualAxisSpec(ServoSpec):
+    """`[virtual.table]` or `[virtual.tilt]`: a virtual axis's servo and encoder."""
+
     encoder_error: NonNegative = 0.0
     """RMS of the true angle minus the read-back, over a turn."""
 
 
 class VirtualSpec(Section):
+    """The `[virtual]` table of a station file."""
+
     transport: Literal["tcp", "pty"] = "tcp"
     real_time: bool = False
     seed: Annotated[int, Field(ge=0)] = 0

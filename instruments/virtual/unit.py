@@ -29,13 +29,18 @@ class UnitHeader(Section):
 
 @dataclass(frozen=True)
 class UnitSpec:
+    """A virtual-unit file: its top-level keys, and the table of each sensor."""
+
     name: str
     header: UnitHeader
     sensors: Mapping[str, SensorSpec]
 
 
 class VirtualUnit:
-    """Set `silent`, `frames_to_lose` or `frames_to_corrupt` to plant a fault on its link."""
+    """A virtual unit under test, which streams frames in its wire format.
+
+    Set `silent`, `frames_to_lose` or `frames_to_corrupt` to plant a fault on its link.
+    """
 
     def __init__(
         self,
@@ -68,8 +73,8 @@ class VirtualUnit:
         frames: list[bytes] = []
         # Samples are made late, and a command must not change those that had already ended.
         while self._orders and self._orders[0][0] <= time:
-            heard, line = self._orders.popleft()
-            frames += self._sample_until(heard, world)
+            received, line = self._orders.popleft()
+            frames += self._sample_until(received, world)
             for sensor in self._sensors:
                 sensor.command(line)
         frames += self._sample_until(time, world)

@@ -13,7 +13,7 @@ from instruments.wire.checksum import ByteOrder, Checksum
 from instruments.wire.counter import ENDLESS, SampleCounter
 from instruments.wire.fields import WireField, check_fields, units_of
 from instruments.wire.format import Decoder, WireFormat
-from instruments.wire.layout import SIZES, Layout, PlacedField, Seal, Status
+from instruments.wire.layout import SIZES, Layout, PlacedChecksum, PlacedField, Status
 from instruments.wire.scanner import Buffer, Candidates, Scanner, check
 
 
@@ -66,7 +66,7 @@ class BinaryField(WireField):
 
 
 class BinaryFormat(WireFormat):
-    """`format = "binary"`."""
+    """Binary frames declared in the product file: `format = "binary"`."""
 
     format: str = "binary"
     sync: Hex = ""
@@ -109,7 +109,7 @@ class BinaryFormat(WireFormat):
         constants.update(enumerate(trailer, at))
         return Layout(at + len(trailer), constants, slots, statuses, counter, seal)
 
-    def _seal(self, body: int, stored: PlacedField | None) -> Seal | None:
+    def _seal(self, body: int, stored: PlacedField | None) -> PlacedChecksum | None:
         checksum = self.checksum
         if stored and (checksum is None or checksum.size != stored.stop - stored.at):
             raise ValueError("a checksum field needs a `checksum` of the same size")
@@ -124,7 +124,7 @@ class BinaryFormat(WireFormat):
                 f"{body} bytes, and not itself"
             )
         order = checksum.byte_order or (stored.order if stored else self.byte_order)
-        return Seal(checksum, start, stop, at, order)
+        return PlacedChecksum(checksum, start, stop, at, order)
 
     @cached_property
     def _counter(self) -> SampleCounter | None:

@@ -56,7 +56,7 @@ class Frames:
 
 
 class Decoder(ABC):
-    """Finds frames in a stream. The result does not depend on how the bytes are chunked."""
+    """A finder of frames in a stream. The result does not depend on how the bytes are chunked."""
 
     discarded: int = 0
     """Bytes thrown away since the last frame, which the next frame will report."""

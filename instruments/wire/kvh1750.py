@@ -11,7 +11,7 @@ from instruments.schema import Positive
 from instruments.wire.checksum import Checksum
 from instruments.wire.counter import SampleCounter, usual_step
 from instruments.wire.format import Decoder, WireFormat
-from instruments.wire.layout import Layout, Offsets, PlacedField, Seal, Status, triad
+from instruments.wire.layout import Layout, Offsets, PlacedChecksum, PlacedField, Status, triad
 from instruments.wire.scanner import Buffer, Candidates, Parsed, Scanner, check, combine
 
 _CRC = Checksum(type="crc32-mpeg-2")
@@ -22,14 +22,16 @@ _ALL_AXES_VALID = 0x77
 _FACTORY_RATE = 1000.0
 _SELF_TESTS = {
     code: Layout(
-        size, {0: 0xFE, 1: 0x81, 2: 0, 3: code}, seal=Seal(_SUM, 0, size - 1, size - 1, "big")
+        size,
+        {0: 0xFE, 1: 0x81, 2: 0, 3: code},
+        seal=PlacedChecksum(_SUM, 0, size - 1, size - 1, "big"),
     )
     for code, size in ((0xAA, 11), (0xAB, 13))
 }
 
 
 class Kvh1750(WireFormat):
-    """`format = "kvh1750"`. The defaults are the factory's."""
+    """The KVH 1750's wire format: `format = "kvh1750"`. The defaults are the factory's."""
 
     format: str = "kvh1750"
     sample_rate: Positive = _FACTORY_RATE
@@ -99,7 +101,7 @@ class Kvh1750(WireFormat):
                 last = PlacedField(("temperature",), at + 2, "int16", "big", *self._temperature)
                 extra = [*extra, last]
             header = dict(enumerate((0xFE, 0x81, 0xFF, code)))
-            seal = Seal(_CRC, 0, last.stop, last.stop, "big")
+            seal = PlacedChecksum(_CRC, 0, last.stop, last.stop, "big")
             return Layout(last.stop + 4, header, motion + extra, [status], counter, seal)
 
         return {

@@ -103,7 +103,7 @@ class PlacedField:
 
 @dataclass(frozen=True)
 class Status:
-    """A frame is healthy where `raw & mask == healthy`."""
+    """A frame's status word, which is healthy where `raw & mask == healthy`."""
 
     slot: PlacedField
     mask: int
@@ -111,7 +111,7 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Seal:
+class PlacedChecksum:
     """A checksum of bytes `start` to `stop`, stored at `at`."""
 
     checksum: Checksum
@@ -146,7 +146,7 @@ class Layout:
     slots: Sequence[PlacedField] = ()
     statuses: Sequence[Status] = ()
     counter: PlacedField | None = None
-    seal: Seal | None = None
+    seal: PlacedChecksum | None = None
     _template: Rows = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:

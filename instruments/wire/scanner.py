@@ -172,11 +172,11 @@ def _choose(found: Candidates, size: int, final: bool, weak: bool) -> tuple[Offs
         if weak and not undecided:
             # It yields to an intact frame that starts inside it, unless one follows it directly.
             last = int(start.searchsorted(end[index]))
-            rivals = end[index + 1 : last]
+            overlapping = end[index + 1 : last]
             followed = last < len(start) and start[last] == end[index]
             confirmed = end[last] <= size if followed else final and end[index] == size
-            if len(rivals) and not confirmed:
-                undecided = followed or end[index] == size or (rivals > size).all()
+            if len(overlapping) and not confirmed:
+                undecided = followed or end[index] == size or (overlapping > size).all()
                 if not undecided:
                     continue
         if undecided:

@@ -16,7 +16,7 @@ from instruments.schema import Positive
 from instruments.wire.checksum import Checksum
 from instruments.wire.counter import ENDLESS, SampleCounter, usual_step
 from instruments.wire.format import Decoder, WireFormat
-from instruments.wire.layout import Layout, Offsets, PlacedField, Seal, Status, triad
+from instruments.wire.layout import Layout, Offsets, PlacedChecksum, PlacedField, Status, triad
 from instruments.wire.scanner import Buffer, Candidates, Scanner, check, combine
 
 Block = Literal["accel", "incl", "temperature", "aux", "pps"]
@@ -50,7 +50,7 @@ _UNITS = {
 
 
 class Stim300(WireFormat):
-    """`format = "stim300"`."""
+    """The STIM300's wire format: `format = "stim300"`."""
 
     format: str = "stim300"
     sample_rate: Positive
@@ -128,8 +128,8 @@ def _configuration(data: bytes) -> dict[str, Any]:
     return {}
 
 
-def _seal(size: int) -> Seal:
-    return Seal(_CRC, 0, size - 4, size - 4, "big")
+def _seal(size: int) -> PlacedChecksum:
+    return PlacedChecksum(_CRC, 0, size - 4, size - 4, "big")
 
 
 @cache

@@ -11,6 +11,8 @@ _LONG_COUNTER = 1 << 16  # a shorter counter cannot tell a step back from a long
 
 @dataclass
 class Counts:
+    """The number of frames in a stream, and of each kind of defect."""
+
     frames: int = 0
     """Intact measurement frames."""
     samples: int = 0
@@ -27,7 +29,7 @@ class Counts:
 
 
 class Tally:
-    """Adds up the batches of one decoder."""
+    """A running total of the counts of one decoder's batches."""
 
     def __init__(self, wire: WireFormat) -> None:
         self.counts = Counts()

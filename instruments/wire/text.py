@@ -47,7 +47,7 @@ class TextField(WireField):
             return re.escape(self.value.encode())
         if self.role == "padding":
             return rb"(?:(?!%s)[^\r\n*])*+" % delimiter
-        # A unit that prints nan is heard, and flagged.
+        # A line with nan in it is decoded, and flagged.
         number = NUMBER + rb"|[-+]?(?i:nan|inf)"
         return rb"(%s)" % (number if self.role == "value" else _INTEGER[self.base])
 
@@ -65,7 +65,7 @@ class TextField(WireField):
 
 
 class TextFormat(WireFormat):
-    """`format = "text"`."""
+    """Text lines declared in the product file: `format = "text"`."""
 
     format: str = "text"
     prefix: str = ""

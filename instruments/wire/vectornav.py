@@ -35,7 +35,7 @@ _SENT_STYLES = ["+08.4f"] * 3 + ["+07.3f"] * 3 + ["+010.6f"] * 3 + ["+05.1f", "+
 
 
 class VectorNav(WireFormat):
-    """`format = "vectornav"`."""
+    """The VN-100's wire format: `format = "vectornav"`."""
 
     format: str = "vectornav"
     content: Annotated[tuple[Sensor, ...], Field(min_length=1)] = _SENSORS

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from instruments.wire.checksum import Checksum
-from instruments.wire.layout import SIZES, Layout, PlacedField, Seal, triad
+from instruments.wire.layout import SIZES, Layout, PlacedChecksum, PlacedField, triad
 from instruments.wire.text import NUMBER
 
 CRC = Checksum(type="crc16-xmodem")
@@ -94,7 +94,9 @@ def packet_layout(header: bytes) -> Layout | None:
             if names == ("time",):
                 counter = slots.pop()
             at += SIZES[kind] * len(names)
-    return Layout(at + 2, dict(enumerate(header)), slots, (), counter, Seal(CRC, 1, at, at, "big"))
+    return Layout(
+        at + 2, dict(enumerate(header)), slots, (), counter, PlacedChecksum(CRC, 1, at, at, "big")
+    )
 
 
 def sentence_values(body: bytes) -> dict[str, float] | None:

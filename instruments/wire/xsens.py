@@ -37,7 +37,7 @@ class _SampleTime(SampleCounter):
 
 
 class Xsens(WireFormat):
-    """`format = "xsens"`."""
+    """The Xsens MTi's wire format: `format = "xsens"`."""
 
     format: str = "xsens"
     content: Annotated[tuple[Sensor, ...], Field(min_length=1)] = ("accel", "gyro")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from instruments.wire.checksum import Checksum
-from instruments.wire.layout import SIZES, Layout, PlacedField, Seal, Status, triad
+from instruments.wire.layout import SIZES, Layout, PlacedChecksum, PlacedField, Status, triad
 
 MTDATA2 = 0x36
 PACKET_COUNTER, SAMPLE_TIME, STATUS_WORD = 0x1020, 0x1060, 0xE020
@@ -93,4 +93,6 @@ def message_layout(header: bytes, items: Items, counted: int | None, clipped: in
             statuses.append(Status(slot, clipped))
         else:
             slots.append(slot)
-    return Layout(stop + 1, constants, slots, statuses, counter, Seal(_SUM, 1, stop, stop, "big"))
+    return Layout(
+        stop + 1, constants, slots, statuses, counter, PlacedChecksum(_SUM, 1, stop, stop, "big")
+    )

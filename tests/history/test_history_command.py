@@ -55,7 +55,10 @@ def test_yield_is_by_first_real_attempts(tmp_path):
         "simulated": 1,
     }
     assert found.unjudged == 2
-    assert (lot.failed, lot.doubted) == ({"gyro.scale.z": 1, STEP_FAILED: 1}, {"gyro.scale.z": 1})
+    assert (lot.failed, lot.inconclusive) == (
+        {"gyro.scale.z": 1, STEP_FAILED: 1},
+        {"gyro.scale.z": 1},
+    )
     assert lot.characteristics[0].values.tolist() == [2.0, 0.1, 1.0, 0.0]
     assert [run.serial for run in surveyed(tmp_path, simulated=True).lots[0].firsts] == ["virtual"]
     # No filter turns the retest into a first pass.

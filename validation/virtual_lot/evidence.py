@@ -70,12 +70,12 @@ class Evidence:
     """By specimen and round."""
 
     @classmethod
-    def gather(cls, product, station, step, specimens, mounting, rival=None):
-        """On the product's own adaptive schedule, or on one of the step's fixed `rivals`."""
+    def gather(cls, product, station, step, specimens, mounting, baseline=None):
+        """On the product's own adaptive schedule, or on one of the step's fixed `baselines`."""
         most = getattr(product.sections[step.table], step.rounds_key)
-        settings, rounds = rival or ({}, tuple(range(1, most + 1)))
+        settings, rounds = baseline or ({}, tuple(range(1, most + 1)))
         changes = {step.table: {**settings, step.rounds_key: max(rounds)}}
-        product = rescheduled(product, "fixed" if rival else "adaptive", **changes)
+        product = rescheduled(product, "fixed" if baseline else "adaptive", **changes)
         trial = Trial(product, station, step.procedures, mounting)
         indices = [number - 1 for number in rounds]
         estimates = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from validation.virtual_lot.evidence import stop
 
-SECONDS, FIRST_SECONDS, PASSED, UNFAILED, COVERED, UNCONDEMNED = range(6)
+SECONDS, FIRST_SECONDS, PASSED, UNFAILED, COVERED, NOT_FAILED_EARLY = range(6)
 """The columns of a tally, which has the means over each specimen's units."""
 
 
@@ -22,11 +22,11 @@ class Units:
     @classmethod
     def drawn(cls, lot, truth, limits, rng, count, bad=False):
         """With `bad`, from only those of the lot that are out of tolerance."""
-        culprits = np.full(count, "")
+        out_of_limits = np.full(count, "")
         if bad and truth:
             shares = np.array([lot.outside(name) for name in truth])
-            culprits = rng.choice(list(truth), count, p=shares / shares.sum())
-        values = {name: lot.draw(name, limits[name], rng, culprits == name) for name in truth}
+            out_of_limits = rng.choice(list(truth), count, p=shares / shares.sum())
+        values = {name: lot.draw(name, limits[name], rng, out_of_limits == name) for name in truth}
         return cls._of(values, truth, count)
 
     @classmethod
@@ -59,14 +59,14 @@ def tally_adaptive(evidence, step, limits, population):
     rows = []
     for specimen, units in enumerate(population):
         looks = evidence.looks(specimen, limits, units.shifts, units.count)
-        last, condemned = stop(looks, step.hedge)
-        by_round = np.array([_fates(look, units) for look in looks])
+        last, failed_early = stop(looks, step.hedge)
+        by_round = np.array([_outcomes(look, units) for look in looks])
         rows.append([])
         for final in range(len(looks)):
             ends = np.minimum(last, final)
-            fates = by_round[ends, :, np.arange(len(ends))].mean(axis=0)
+            fractions = by_round[ends, :, np.arange(len(ends))].mean(axis=0)
             times = evidence.seconds[ends].mean(), evidence.seconds[0]
-            rows[-1].append([*times, *fates, 1 - np.mean(condemned & (last < final))])
+            rows[-1].append([*times, *fractions, 1 - np.mean(failed_early & (last < final))])
     return np.swapaxes(rows, 0, 1)
 
 
@@ -75,12 +75,12 @@ def tally_fixed(evidence, limits, population):
     rows = []
     for specimen, units in enumerate(population):
         looks = evidence.looks(specimen, limits, units.shifts, units.count)
-        fates = [np.mean(_fates(look, units), axis=1) for look in looks]
-        rows.append([[s, s, *each, 1] for s, each in zip(evidence.seconds, fates, strict=True)])
+        fractions = [np.mean(_outcomes(look, units), axis=1) for look in looks]
+        rows.append([[s, s, *each, 1] for s, each in zip(evidence.seconds, fractions, strict=True)])
     return np.swapaxes(rows, 0, 1)
 
 
-def _fates(look, units):
+def _outcomes(look, units):
     passed, failed = look.verdicts()
     low, high = look.spans()
     held = [
@@ -110,11 +110,11 @@ class Outcome:
         def product(column):
             return reduce(np.multiply.outer, (step[..., column] for step in steps)).ravel()
 
-        times, hopeful = [], 1.0
+        times, continuing = [], 1.0
         for step in steps:
             first = step[..., FIRST_SECONDS]
-            times.append(first + hopeful * (step[..., SECONDS] - first))
-            hopeful *= step[..., UNCONDEMNED].mean()
+            times.append(first + continuing * (step[..., SECONDS] - first))
+            continuing *= step[..., NOT_FAILED_EARLY].mean()
         passed = product(PASSED)
         seconds = overhead + reduce(np.add.outer, times).ravel()
         return cls(seconds, passed, product(UNFAILED) - passed)

@@ -24,7 +24,7 @@ class Step:
     rounds_key: str
     evaluate: Callable
     specimens: int
-    rivals: tuple[tuple[dict, tuple[int, ...]], ...]
+    baselines: tuple[tuple[dict, tuple[int, ...]], ...]
     """Settings of a fixed schedule, and the numbers of rounds that are tried with them."""
     hedge: Callable = lambda estimates, rounds: estimates
     """From the estimates that would be reported to those that the stopping rule is shown."""
@@ -41,14 +41,14 @@ def _hedge_rests(estimates, rounds):
     return results.hedge_drifts(estimates, freedom=8 * rounds - 3)
 
 
-def _rivals(key, rounds_by_value, **common):
+def _baselines(key, rounds_by_value, **common):
     return tuple(({key: value, **common}, rounds) for value, rounds in rounds_by_value.items())
 
 
 def _tumble(specimens):
     dwells = {0.25: (1,), 0.5: (1,), 1: (1, 2, 4), 2: (1, 2, 3, 4), 4: (1, 2, 3), 8: (1,)}
-    rivals = _rivals("dwell", dwells, growth=1)
-    return Step((TUMBLE,), "tumble", "rounds", _after_tumbling, specimens, rivals)
+    baselines = _baselines("dwell", dwells, growth=1)
+    return Step((TUMBLE,), "tumble", "rounds", _after_tumbling, specimens, baselines)
 
 
 _SWEEPS = tuple(
@@ -71,7 +71,12 @@ STEPS = {
     ),
     "hrg": (
         Step(
-            (SPINS,), "hrg", "spin_rounds", results.after_spinning, 6, _rivals("turns", {3: (1,)})
+            (SPINS,),
+            "hrg",
+            "spin_rounds",
+            results.after_spinning,
+            6,
+            _baselines("turns", {3: (1,)}),
         ),
         Step(
             (RESTS,),
@@ -79,9 +84,9 @@ STEPS = {
             "rest_rounds",
             _after_resting,
             200,
-            _rivals("rest", _RESTS, growth=1),
+            _baselines("rest", _RESTS, growth=1),
             _hedge_rests,
         ),
-        Step((NOISE,), "noise", "rounds", _so_far, 60, _rivals("duration", _NOISE)),
+        Step((NOISE,), "noise", "rounds", _so_far, 60, _baselines("duration", _NOISE)),
     ),
 }

@@ -1,4 +1,4 @@
-"""One product's adaptive schedule against every fixed rival, on the same units."""
+"""One product's adaptive schedule against every fixed baseline, on the same units."""
 
 from dataclasses import dataclass
 
@@ -24,10 +24,10 @@ class StepStudy:
         mounting = unit.header.mounting
         self.step, self.limits, self.count = step, product.limits, len(sample)
         self.adaptive, *self._fixed = (
-            Evidence.gather(product, station, step, sample, mounting, rival)
-            for rival in (None, *step.rivals)
+            Evidence.gather(product, station, step, sample, mounting, baseline)
+            for baseline in (None, *step.baselines)
         )
-        self.rivals = [
+        self.baselines = [
             {**each.settings, step.rounds_key: rounds}
             for each in self._fixed
             for rounds in each.rounds
@@ -57,20 +57,22 @@ class Tallies:
     adaptive: np.ndarray
     """(most rounds, specimens, columns)"""
     fixed: np.ndarray
-    """(rivals, specimens, columns)"""
+    """(baselines, specimens, columns)"""
     unstopped: np.ndarray
     """(specimens, columns) if all the adaptive schedule's rounds were run, with no early look."""
 
-    def compared(self, column, rival):
+    def compared(self, column, baseline):
         """The column's mean when adaptive, when unstopped, and on that fixed schedule."""
-        return np.array([self.adaptive[-1], self.unstopped, self.fixed[rival]])[..., column].mean(1)
+        return np.array([self.adaptive[-1], self.unstopped, self.fixed[baseline]])[
+            ..., column
+        ].mean(1)
 
 
 @dataclass(frozen=True)
 class Match:
     adaptive: Outcome
     fixed_seconds: float
-    rivals: tuple[int, ...]
+    baselines: tuple[int, ...]
     """By step, the quickest of the fixed schedules that were tried and are good enough."""
 
     @property

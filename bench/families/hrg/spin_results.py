@@ -104,7 +104,7 @@ class SpinResults:
             ratios = [spin.rate / spin.table_rate for spin in self.recorded.spins]
             found = [(float(np.nanmean(r)), np.nanstd(r) / len(r) ** 0.5) for r in ratios]
         return [
-            (gain, float(np.hypot(K95 * deviation, gain * motion.doubt)))
+            (gain, float(np.hypot(K95 * deviation, gain * motion.uncertainty)))
             for (gain, deviation), motion in zip(found, self.recorded.table_motions, strict=True)
         ]
 
@@ -114,7 +114,7 @@ class SpinResults:
 
     @property
     def _table_doubt(self) -> float:
-        doubts = [motion.doubt for motion in self.recorded.table_motions]
+        doubts = [motion.uncertainty for motion in self.recorded.table_motions]
         return float(np.hypot(np.linalg.norm(doubts) / len(doubts), self._encoder_doubt))
 
     def _hidden(self, fit: RippleFit) -> float:

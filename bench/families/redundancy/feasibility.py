@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from bench.config.product import Product
-from bench.families.redundancy.maths.fault_injection import GUARD, LINK_DELAY
+from bench.families.redundancy.maths.fault_injection import LINK_DELAY, MARGIN
 from bench.families.redundancy.maths.fault_response import SETTLED_SAMPLES
 from bench.families.redundancy.maths.parity import ParityTest
 from bench.families.redundancy.schedule import isolable_kinds, limit_end, must_isolate
@@ -168,7 +168,7 @@ def _check_limits(settings: RedundancySettings, product: Product) -> None:
 
 def _check_times(settings: RedundancySettings, product: Product) -> None:
     period = 1 / product.wire.sample_rate
-    settled = SETTLED_SAMPLES * period + GUARD
+    settled = SETTLED_SAMPLES * period + MARGIN
     for key, seconds in (("baseline", settings.baseline), ("hold", settings.hold / 2)):
         if seconds < settled:
             least = settled * getattr(settings, key) / seconds

@@ -8,7 +8,7 @@ import numpy as np
 from bench.capture.segment import Segment
 from bench.core.estimate import Array, Estimate
 from bench.families.redundancy.maths.binomial import proportion
-from bench.families.redundancy.maths.fault_injection import GUARD
+from bench.families.redundancy.maths.fault_injection import MARGIN
 from bench.families.redundancy.maths.fault_response import Masks, worst
 from bench.families.redundancy.maths.parity import ParityTest
 from bench.families.redundancy.maths.parity_residual import (
@@ -64,7 +64,7 @@ def _healthy_status(settings: RedundancySettings, segment: Segment) -> tuple[Mas
     words = {name: status(settings, segment, name) for name in settings.sets}
     time = next(iter(words.values()))[0]
     faulted = segment.meta["orders"] if segment.label == TRIAL else {}
-    before = time < (segment.commands[0][0] - GUARD if faulted else np.inf)
+    before = time < (segment.commands[0][0] - MARGIN if faulted else np.inf)
     healthy = np.bitwise_or.reduce([masks[before] for _, masks in words.values()])
     return healthy, [masks[~before] for name, (_, masks) in words.items() if name not in faulted]
 

@@ -9,7 +9,7 @@ from bench.capture.segment import Segment
 from bench.core.estimate import Array
 from bench.families.redundancy.maths import fault_injection as injection
 from bench.families.redundancy.maths import fault_response as response
-from bench.families.redundancy.maths.fault_injection import GUARD, Injection, Order, Trace
+from bench.families.redundancy.maths.fault_injection import MARGIN, Injection, Order, Trace
 from bench.families.redundancy.maths.fault_response import Masks, Response
 from bench.families.redundancy.procedure import HEALTHY, TRIAL, trial_time
 from bench.families.redundancy.schedule import MOTION, REST, Trial, must_isolate
@@ -83,7 +83,7 @@ class SetTrials:
             ordered_at = segment.commands[list(orders).index(self._name)][0]
             time, masks = status(self._settings, segment, self._name)
             # The last samples may already show the clearing command.
-            rows = slice(int(np.searchsorted(time, segment.commands[-1][0] - GUARD)))
+            rows = slice(int(np.searchsorted(time, segment.commands[-1][0] - MARGIN)))
             trace = self._trace(segment, rows, ordered_at)
             fused = segment.samples.triad(self._name)[~segment.samples.filled][rows]
             trial = Trial(segment.meta["state"], {}, segment.meta["judged"])

@@ -22,7 +22,7 @@ _ERRORS = {1: "Unknown command", 2: "Invalid argument", 3: "Interlock is not clo
 _UNKNOWN, _INVALID, _NOT_CLOSED = _ERRORS
 
 
-class _Error(Exception):
+class _AclError(Exception):
     def __init__(self, code: int) -> None:
         self.code = code
 
@@ -49,7 +49,7 @@ class _Servo:
 
     def set_limit(self, name: str, mode: str, value: float) -> None:
         if not 0 <= value <= self._most[name]:
-            raise _Error(_INVALID)
+            raise _AclError(_INVALID)
         self.limits[name, mode] = value
         if mode == self.mode[0] and self.shaft.is_moving():
             self.act()
@@ -63,7 +63,7 @@ class _Servo:
 
     def enter(self, mode: str) -> None:
         if mode != "off" and self.interlock != "Close":
-            raise _Error(_NOT_CLOSED)
+            raise _AclError(_NOT_CLOSED)
         self.mode = mode
         self.act()
 
@@ -81,11 +81,13 @@ class _Servo:
             here = self.shaft.position()
             target = here + remainder(self.demand["position"] - here, 360)
             if not self.shaft.reaches(target):
-                raise _Error(_INVALID)
+                raise _AclError(_INVALID)
             self.shaft.move_to(target, rate, ramp)
 
 
 class AcutrolController(Controller):
+    """An emulated Acutronic ACUTROL 3000."""
+
     visa = True
 
     def __init__(self, axes: Axes) -> None:
@@ -110,13 +112,13 @@ class AcutrolController(Controller):
                 if head.startswith(":") or not group:
                     group = _expand(words.pop(0), tuple(_GROUPS))
                 if len(words) > 1:
-                    raise _Error(_UNKNOWN)
+                    raise _AclError(_UNKNOWN)
                 name = _expand(words[0], _GROUPS[group]) if words else ""
                 if head.endswith("?") or group == "read":
                     answers.append(self._ask(group, name, arguments))
                 else:
                     self._obey(group, name, arguments)
-        except _Error as error:
+        except _AclError as error:
             code = error.code
             self._errors.append(_ERRORS[code])
         if self._gpib:
@@ -130,7 +132,7 @@ class AcutrolController(Controller):
         if head == "*stb?":
             tripped = any(servo.interlock == "Fault" for servo in self._servos.values())
             return str(65 * tripped | 128 * bool(self._errors))
-        raise _Error(_UNKNOWN)
+        raise _AclError(_UNKNOWN)
 
     def _ask(self, group: str, name: str, arguments: list[str]) -> str:
         match group, name, arguments:
@@ -161,7 +163,7 @@ class AcutrolController(Controller):
                 return ",".join(f"{value:.6f}" for value in values)
             case "limit", "rate" | "acceleration" | "vtrip", ["p" | "r" | "o" as mode, axis]:
                 return f"{self._servo(axis).limits[name, mode]:.6f}"
-        raise _Error(_UNKNOWN)
+        raise _AclError(_UNKNOWN)
 
     def _obey(self, group: str, name: str, arguments: list[str]) -> None:
         match group, name, arguments:
@@ -196,11 +198,11 @@ class AcutrolController(Controller):
                 for servo in self._chosen(axis):
                     servo.set_limit(name, mode, _number(value))
             case _:
-                raise _Error(_UNKNOWN)
+                raise _AclError(_UNKNOWN)
 
     def _servo(self, axis: str) -> _Servo:
         if not re.fullmatch("[0-9]", axis) or int(axis) not in self._servos:
-            raise _Error(_INVALID)
+            raise _AclError(_INVALID)
         return self._servos[int(axis)]
 
     def _chosen(self, axis: str) -> list[_Servo]:
@@ -211,7 +213,7 @@ def _expand(word: str, keywords: tuple[str, ...]) -> str:
     for keyword in keywords:
         if word and keyword.startswith(word):
             return keyword
-    raise _Error(_UNKNOWN)
+    raise _AclError(_UNKNOWN)
 
 
 def _number(text: str) -> float:

@@ -11,6 +11,8 @@ _STORED = ("DIR", "HOF", "AMP", "FRQ", "PER", "CYC", "CLU")  # kept, and without
 
 
 class AerosmithTable(Controller):
+    """An emulated Ideal Aerosmith single-axis table."""
+
     def __init__(self, axes: Axes) -> None:
         super().__init__(axes)
         if len(axes) != 1:

@@ -14,6 +14,8 @@ Axes = Sequence[tuple[Mapping[str, Any], VirtualAxis]]
 
 
 class Controller(ABC):
+    """The base of the emulated controllers: it answers one command line at a time."""
+
     visa: ClassVar[bool] = False
     """Whether its driver takes a VISA resource name, as against a serial port."""
 

@@ -37,12 +37,12 @@ _AXIS_COMMANDS = {
 _ENDLESS = 2e9
 
 
-class _Error(Exception):
+class _EspError(Exception):
     def __init__(self, code: int) -> None:
         self.code = code
 
 
-class _Stage:
+class _EspStage:
     def __init__(self, number: int, axis: Shaft) -> None:
         self.number, self.axis = number, axis
         servo = axis.servo
@@ -56,7 +56,7 @@ class _Stage:
         self.target = axis.position()
         self.homing = self.lost = self.jogging = self._fault_seen = False
 
-    def news(self) -> int | None:
+    def pending_error(self) -> int | None:
         """The error, if any, that the mechanics have raised since the last command."""
         if self.homing and not self.axis.is_moving():
             self.homing, self.lost = False, bool(self.axis.fault)
@@ -111,7 +111,7 @@ class _Stage:
         elif name in ("SL", "SR"):
             self.settings[name] = _number(argument)
         elif name not in ("WS", "ZS"):  # accepted, and without effect here
-            raise _Error(6)
+            raise _EspError(6)
 
     def stop(self) -> None:
         self.axis.stop(self.settings["AG"])
@@ -130,7 +130,7 @@ class _Stage:
         rate, ramp = self.settings["VA"], self.settings["AC"]
         if name == "MV":
             if argument not in ("", "+", "-"):
-                raise _Error(7)
+                raise _EspError(7)
             self.axis.jog(-rate if argument == "-" else rate, ramp)
         elif name == "OR":
             if _number(argument or "0") not in range(7):
@@ -147,17 +147,19 @@ class _Stage:
             self.axis.move_to(target, rate, ramp)
         self.jogging = name == "MV"
 
-    def _error(self, code: int) -> _Error:
-        return _Error(100 * self.number + code)
+    def _error(self, code: int) -> _EspError:
+        return _EspError(100 * self.number + code)
 
 
 class EspController(Controller):
+    """An emulated Newport ESP301."""
+
     visa = True
 
     def __init__(self, axes: Axes) -> None:
         super().__init__(axes)
         numbered = {int(options.get("axis", 1)): Shaft(axis, options) for options, axis in axes}
-        self._stages = {number: _Stage(number, axis) for number, axis in numbered.items()}
+        self._stages = {number: _EspStage(number, axis) for number, axis in numbered.items()}
         self._clock = axes[0][1].clock
         self._errors: deque[int] = deque(maxlen=10)
 
@@ -168,38 +170,38 @@ class EspController(Controller):
         replies = []
         for command in filter(None, line.upper().replace(" ", "").split(";")):
             for number, stage in self._stages.items():
-                if code := stage.news():
+                if code := stage.pending_error():
                     self._errors.append(100 * number + code)
             try:
                 replies.append(self._execute(command))
-            except _Error as error:
+            except _EspError as error:
                 self._errors.append(error.code)
         return "".join(f"{reply}\r\n" for reply in replies if reply is not None).encode()
 
     def _execute(self, command: str) -> str | None:
         match = re.fullmatch(r"([0-9]*)([A-Z]{2})(.*)", command)
         if not match:
-            raise _Error(6)
+            raise _EspError(6)
         digits, name, argument = match.groups()
         if name in ("VE", "TE", "TB", "TS", "AB") or (name == "ST" and not digits):
             return self._general(name)
         if name not in _AXIS_COMMANDS:
-            raise _Error(6)
+            raise _EspError(6)
         if not digits:
-            raise _Error(37)
+            raise _EspError(37)
         if not 1 <= int(digits) <= 3:
-            raise _Error(9)
+            raise _EspError(9)
         asking = argument == "?" or name in ("TP", "TV", "MD")
         if stage := self._stages.get(int(digits)):
             if not asking:
                 stage.obey(name, argument)
                 return None
             if (reply := stage.read(name)) is None:
-                raise _Error(7)
+                raise _EspError(7)
             return reply
         if asking:
             return {"ID": "Unknown", "MD": "1"}.get(name, "0")
-        raise _Error(100 * int(digits) + 8)
+        raise _EspError(100 * int(digits) + 8)
 
     def _general(self, name: str) -> str | None:
         stages = self._stages.values()
@@ -216,21 +218,21 @@ class EspController(Controller):
         for stage in stages:
             try:
                 stage.stop()
-            except _Error as error:
+            except _EspError as error:
                 self._errors.append(error.code)
             stage.powered &= name != "AB"
         if name == "AB":
-            raise _Error(4)
+            raise _EspError(4)
         return None
 
 
 def _number(text: str) -> float:
     if not text:
-        raise _Error(38)
+        raise _EspError(38)
     try:
         value = float(text)
     except ValueError:
-        raise _Error(7) from None
+        raise _EspError(7) from None
     if not isfinite(value):
-        raise _Error(7)
+        raise _EspError(7)
     return value

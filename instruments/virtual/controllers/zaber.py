@@ -17,7 +17,7 @@ class _Rejected(Exception):
     """Carries the reason that goes into the reply's data field."""
 
 
-class _Stage:
+class _ZaberStage:
     def __init__(self, options: Mapping[str, Any], axis: Shaft) -> None:
         self.axis = axis
         servo = axis.servo
@@ -123,12 +123,14 @@ class _Stage:
 
 
 class ZaberChain(Controller):
+    """An emulated daisy chain of Zaber rotary stages."""
+
     def __init__(self, axes: Axes) -> None:
         super().__init__(axes)
-        self._devices: dict[int, dict[int, _Stage]] = {}
+        self._devices: dict[int, dict[int, _ZaberStage]] = {}
         for options, axis in axes:
             device = self._devices.setdefault(int(options.get("device", 1)), {})
-            device[int(options.get("axis", 1))] = _Stage(options, Shaft(axis, options))
+            device[int(options.get("axis", 1))] = _ZaberStage(options, Shaft(axis, options))
 
     def answer(self, line: str) -> bytes:
         body, colon, given = line[1:].partition(":")

@@ -29,7 +29,10 @@ class Correction(Section):
 
 
 class HrgSpec(SensorSpec):
-    """One number stands for every resonator; three are for x, y and z."""
+    """The `[hrg]` table of a virtual unit.
+
+    One number stands for every resonator; three are for x, y and z.
+    """
 
     resonators: Literal[1, 3] = 1
     """A single resonator lies along z."""
@@ -78,6 +81,8 @@ class HrgSpec(SensorSpec):
 
 
 class Hrg(Sensor):
+    """The virtual resonator gyros of one unit."""
+
     def __init__(self, spec: HrgSpec, rng: np.random.Generator, sample_rate: float) -> None:
         wave_rng, self._rng = rng.spawn(2)
         self._spec, self._sample_rate = spec, sample_rate

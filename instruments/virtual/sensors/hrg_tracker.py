@@ -6,7 +6,7 @@ from instruments.virtual.sensors import Array
 
 
 class SectorTracker:
-    """Gives the unwrapped electrical angle of each of several resonators.
+    """The firmware that unwraps the electrical angle of each of several resonators.
 
     It uses atan(As/Ac) until |As/Ac| exceeds 1 + `hysteresis`, then acot(Ac/As) until |Ac/As|
     does, and counts a quarter turn at each handover. Two faults can be planted: `acot_error`,

@@ -46,9 +46,9 @@ class Noise:
 
     def _flicker_block(self, count: int) -> Array:
         steps = self._period / _FLICKER_TIMES
-        kicks = self._flicker_rng.standard_normal((count, *self._states.shape))
+        innovations = self._flicker_rng.standard_normal((count, *self._states.shape))
         growth = np.exp(np.arange(1, count + 1)[:, None, None] * steps)
-        kicks *= np.sqrt(-np.expm1(-2 * steps)) * growth
-        states = (self._states + np.cumsum(kicks, axis=0)) / growth
+        innovations *= np.sqrt(-np.expm1(-2 * steps)) * growth
+        states = (self._states + np.cumsum(innovations, axis=0)) / growth
         self._states = states[-1]
         return np.asarray(states.sum(axis=-1))

@@ -19,7 +19,10 @@ ZERO = (0.0, 0.0, 0.0)
 
 
 class TriadSpec(SensorSpec):
-    """Values are in the sensor's own unit: g, deg/s or microtesla."""
+    """The errors of a virtual triad.
+
+    Values are in the sensor's own unit: g, deg/s or microtesla.
+    """
 
     column: ClassVar[str]
     unit: ClassVar[str]
@@ -67,16 +70,22 @@ class TriadSpec(SensorSpec):
 
 
 class AccelerometerSpec(TriadSpec):
+    """The `[accel]` table of a virtual unit."""
+
     column, unit, senses = "accel", "g", "specific_force"
 
 
 class MagnetometerSpec(TriadSpec):
+    """The `[mag]` table of a virtual unit."""
+
     column, unit, senses = "mag", "uT", "magnetic_field"
 
     full_scale: Positive = 50.0
 
 
 class GyroSpec(TriadSpec):
+    """The `[gyro]` table of a virtual unit."""
+
     column, unit, senses = "gyro", "deg/s", "rate"
 
     full_scale: Positive = 100.0
@@ -90,6 +99,8 @@ class GyroSpec(TriadSpec):
 
 
 class Triad(Sensor):
+    """A virtual three-axis sensor."""
+
     def __init__(self, spec: TriadSpec, rng: np.random.Generator, sample_rate: float) -> None:
         self._spec = spec
         self._to_fraction = spec.axes().T / (si_factor(spec.unit) * spec.full_scale)

@@ -10,7 +10,7 @@ from bench.families.navigation.maths.manoeuvres import (
 )
 from bench.families.navigation.maths.navigation_errors import ErrorModel, outcome
 from bench.families.navigation.maths.trajectory import turning_on_the_spot
-from validation import navigation_models as campaign
+from validation import navigation_models
 from validation.synthetic.flights import GRADES, HEADING, SITE, draw_terms, gap, manoeuvre
 
 G = SITE.gravity
@@ -31,27 +31,39 @@ def test_misalignment_angles_enter_with_the_published_signs():
 @pytest.mark.parametrize("grade", ["navigation", "tactical"])
 @pytest.mark.parametrize("name", MANOEUVRES)
 def test_the_full_model_is_within_2_percent_of_the_navigator_on_the_bench(name, grade):
-    assert campaign.against_navigator(campaign.on_bench(name), grade, units=5).max() < 0.02
+    assert (
+        navigation_models.against_navigator(navigation_models.on_bench(name), grade, units=5).max()
+        < 0.02
+    )
 
 
 def test_what_the_full_model_misses_is_of_second_order(monkeypatch):
     monkeypatch.setitem(GRADES, "tenfold", 10 * np.array(GRADES["industrial"]))
     small, large = (
-        campaign.against_navigator(campaign.on_bench("roll"), grade, 1)
+        navigation_models.against_navigator(navigation_models.on_bench("roll"), grade, 1)
         for grade in ("industrial", "tenfold")
     )
     np.testing.assert_allclose(large / small, 10, rtol=0.05)
 
 
-@pytest.mark.parametrize("name", campaign.LONG_RUNS)
+@pytest.mark.parametrize("name", navigation_models.LONG_RUNS)
 def test_the_full_model_is_within_2_percent_of_the_navigator_over_long_runs(name):
-    assert campaign.against_navigator(campaign.LONG_RUNS[name](), "navigation", 1).max() < 0.02
+    assert (
+        navigation_models.against_navigator(
+            navigation_models.LONG_RUNS[name](), "navigation", 1
+        ).max()
+        < 0.02
+    )
 
 
-@pytest.mark.parametrize("name", [*MANOEUVRES, *campaign.LONG_RUNS])
+@pytest.mark.parametrize("name", [*MANOEUVRES, *navigation_models.LONG_RUNS])
 def test_the_full_model_agrees_with_python_ins(name):
-    truth = campaign.on_bench(name) if name in MANOEUVRES else campaign.LONG_RUNS[name]()
-    assert campaign.against_peer(truth, units=1).max() < 0.02
+    truth = (
+        navigation_models.on_bench(name)
+        if name in MANOEUVRES
+        else navigation_models.LONG_RUNS[name]()
+    )
+    assert navigation_models.against_peer(truth, units=1).max() < 0.02
 
 
 def test_a_vertical_bias_that_is_not_removed_runs_away():
@@ -106,9 +118,9 @@ def test_reduced_models_match_their_closed_forms(name, term, expected):
 
 @pytest.mark.parametrize("name", ["level", "pitch", "roll"])
 def test_three_reductions_hold_on_the_bench(name):
-    truth, terms = campaign.on_bench(name), draw_terms("tactical", 3, 50)
-    reduced = reduced_errors(truth, campaign.STILL, terms, MANOEUVRES[name].terms)
-    assert np.median(gap(reduced, full_errors(truth, campaign.STILL, terms))[1]) < 0.05
+    truth, terms = navigation_models.on_bench(name), draw_terms("tactical", 3, 50)
+    reduced = reduced_errors(truth, navigation_models.STILL, terms, MANOEUVRES[name].terms)
+    assert np.median(gap(reduced, full_errors(truth, navigation_models.STILL, terms))[1]) < 0.05
 
 
 def test_the_yaw_reduction_misses_the_biases_that_a_turn_unmasks():

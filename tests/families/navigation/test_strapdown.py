@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 from bench.families.navigation.maths.attitude import chain, rotation_vectors, shortest_rotation
 from bench.families.navigation.maths.strapdown import align_and_navigate, navigate
 from bench.families.navigation.maths.trajectory import UP, EarthSite, NavigationError
-from validation.synthetic import python_ins as peer
+from validation.synthetic import python_ins
 from validation.synthetic.flights import HEADING, SITE, flight, manoeuvre
 
 OMEGA = 7.292115e-5
@@ -71,8 +71,8 @@ def test_coning_is_not_taken_for_drift():
     ids=["roll", "yaw", "flight"],
 )
 def test_it_follows_sensor_output_simulated_by_python_ins(truth, metres_per_second):
-    truth = peer.at_peer_site(truth)
-    _, output = peer.simulate(truth)
+    truth = python_ins.at_peer_site(truth)
+    _, output = python_ins.simulate(truth)
     errors = navigate(truth.site, truth.period, output, truth.attitude[0]).errors_from(truth)
     assert np.abs(errors[:, 3:6]).max() < metres_per_second
     assert np.abs(errors[:, 6:]).max() < 1e-6

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bench.families.redundancy.maths import triad_comparison as triads
+from bench.families.redundancy.maths import triad_comparison
 from bench.families.redundancy.maths.binomial import proportion, trials_to_show
 from bench.families.redundancy.maths.fault_aids import narrow_by_history, narrow_by_magnitude
 from bench.families.redundancy.maths.parity import GeometryError, ParityTest, cone_axes, noise_gain
@@ -26,11 +26,13 @@ def test_even_cones_have_their_known_figures(count, share, cosine, trace):
 
 
 def test_every_triad_solves_healthy_readings():
-    assert triads.triad_solutions(FOUR, FOUR @ MOTION) == pytest.approx(np.tile(MOTION, (4, 1)))
+    assert triad_comparison.triad_solutions(FOUR, FOUR @ MOTION) == pytest.approx(
+        np.tile(MOTION, (4, 1))
+    )
 
 
 def test_equivalent_faults_give_identical_triad_differences():
-    differences = triads.triad_differences(FOUR, FOUR @ MOTION + EQUIVALENT)
+    differences = triad_comparison.triad_differences(FOUR, FOUR @ MOTION + EQUIVALENT)
     assert differences.shape == (4, 6, 3)
     assert np.abs(differences[0]).max() > 1
     assert np.abs(differences - differences[0]).max() < 1e-13
@@ -39,8 +41,8 @@ def test_equivalent_faults_give_identical_triad_differences():
 @pytest.mark.parametrize("sensor", range(4))
 def test_four_sensors_answer_with_all_four_candidates(sensor):
     reading = FOUR @ MOTION + EQUIVALENT[sensor]
-    assert triads.triad_candidates(FOUR, reading, 0.1) == [0, 1, 2, 3]
-    assert triads.triad_candidates(FOUR, FOUR @ MOTION, 0.1) == []
+    assert triad_comparison.triad_candidates(FOUR, reading, 0.1) == [0, 1, 2, 3]
+    assert triad_comparison.triad_candidates(FOUR, FOUR @ MOTION, 0.1) == []
     assert ParityTest.unaided(FOUR).candidates(sensor) == [0, 1, 2, 3]
 
 

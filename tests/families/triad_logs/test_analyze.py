@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from validation.synthetic import triad_logs as synthetic
+from validation.synthetic import triad_logs
 from validation.synthetic.triad_logs import (
     SIX_FACES,
     Unit,
@@ -140,7 +140,7 @@ def gyro_log(tmp_path):
     def write(moves, spoil=lambda raw: raw):
         random = np.random.default_rng(7)
         gyro, accel = Unit.random(random, 16.4, 0), Unit.random(random)
-        rates, forces = synthetic.rotated(moves)
+        rates, forces = triad_logs.rotated(moves)
         raw = np.hstack([gyro.read(rates, random, 0.1), accel.read(forces, random, 1e-3)])
         path = write_csv(tmp_path / "log.csv", spoil(raw), "p,q,r,x,y,z")
         return gyro, (path, "--columns", "p,q,r", "--accel", "x,y,z", "--sample-rate", 50)
@@ -156,7 +156,7 @@ def lose(rows):
     return spoil
 
 
-TURNS = synthetic.ferraris_moves(np.random.default_rng(0), 0)
+TURNS = triad_logs.ferraris_moves(np.random.default_rng(0), 0)
 FLIPS = np.vstack([TURNS[:4], [[0, 0, 90], [0, 0, 90], [0, 90, 0]]])
 ROTATIONS = 100 * directions(np.random.default_rng(0), 20)
 

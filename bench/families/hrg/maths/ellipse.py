@@ -28,6 +28,8 @@ class NoEllipseError(ValueError):
 
 @dataclass(frozen=True)
 class EllipseFit:
+    """The ellipse fitted to a sine and cosine pair, with its covariance."""
+
     pickoffs: Pickoffs
     covariance: Array
     """(5, 5), in the order of the fields of `Pickoffs`."""

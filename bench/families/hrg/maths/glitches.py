@@ -52,6 +52,8 @@ class Jumps:
 
 @dataclass(frozen=True)
 class Glitches:
+    """A summary of the jumps in the output angle: their size, number and place."""
+
     size: Estimate
     """The largest jump of the output angle, or the most that one could be and go unseen."""
     count: int

@@ -42,9 +42,11 @@ class UnresolvedError(ValueError):
 
 @dataclass(frozen=True)
 class RippleFit:
+    """K and the ripple harmonics, as fitted to one or more spins."""
+
     solution: Solution
     jumps: list[Jumps]
-    rate_doubt: float = 0.0
+    rate_uncertainty: float = 0.0
     """The 95 % relative uncertainty of the table's angle per sample, common to all spins."""
 
     @property
@@ -76,8 +78,8 @@ class RippleFit:
         information = sum(model.k_information for model in models)
         k = self.solution.k + sum(model.k_score for model in models) / information
         budget = {"noise": self.solution.noise.coverage / information**0.5}
-        if self.rate_doubt:
-            budget["table rate"] = k * self.rate_doubt
+        if self.rate_uncertainty:
+            budget["table rate"] = k * self.rate_uncertainty
         return Estimate.from_budget(k, budget)
 
     def harmonic(self, order: int, models: Sequence[SpinModel] | None = None) -> Estimate:
@@ -185,7 +187,7 @@ class RippleFit:
 
 def fit_ripple(
     spins: Sequence[Spin],
-    rate_doubt: float = 0.0,
+    rate_uncertainty: float = 0.0,
     k: float | None = None,
     window: Window = K_WINDOW,
 ) -> RippleFit:
@@ -203,7 +205,7 @@ def fit_ripple(
         ]
         if not any(np.any(a.flagged & ~b.flagged) for a, b in zip(jumps, used, strict=True)):
             break
-    return RippleFit(solution, jumps, rate_doubt)
+    return RippleFit(solution, jumps, rate_uncertainty)
 
 
 def _check_resolvable(spin: Spin) -> None:

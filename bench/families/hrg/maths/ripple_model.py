@@ -33,6 +33,8 @@ _RATE_SHARES = 1 / (1 + np.exp(-np.arange(-4.0, 9.0)))
 
 @dataclass(frozen=True)
 class SpinNoise:
+    """The variances of the two kinds of noise in a spin, and their degrees of freedom."""
+
     variances: Array
     """Of white angle noise, in rad², and of white rate noise, in rad²/s."""
     freedom: float
@@ -52,14 +54,14 @@ class SpinModel:
     k_information: float
     k_score: float
 
-    def __init__(self, windows: Windows, slip_doubt: float, slip: float = 0.0) -> None:
-        """The table's lines lie at (1 + slip) times their place, give or take `slip_doubt`."""
+    def __init__(self, windows: Windows, slip_sigma: float, slip: float = 0.0) -> None:
+        """The table's lines lie at (1 + slip) times their place, give or take `slip_sigma`."""
         self.windows = windows
         self.terms = np.zeros(ALL_TERMS)
         self.terms[[MEAN, SLIP]] = np.median(windows.values), slip
         # Weak priors keep the fit solvable where the unit's line falls on the table's.
         self.prior = np.full(ALL_TERMS, 1.0)
-        self.prior[[MEAN, SLIP]] = 1e3, slip_doubt
+        self.prior[[MEAN, SLIP]] = 1e3, slip_sigma
         self.prior[TREND] = 1.0 if windows.spin.turns > _LONG_SPIN else _ROUNDING
         self.prior[TABLE_1] = self.prior[TABLE_2] = 0.1
 
@@ -148,11 +150,13 @@ def rough_noise(models: Sequence[SpinModel]) -> SpinNoise:
     return SpinNoise(0.5 * level / models[0].windows.noise_near_ripple(), 1.0)
 
 
-def estimate_noise(models: Sequence[SpinModel], k: float | None, wary: bool = False) -> SpinNoise:
+def estimate_noise(
+    models: Sequence[SpinModel], k: float | None, conservative: bool = False
+) -> SpinNoise:
     """The two kinds of noise in the residuals, by restricted likelihood over their mix.
 
-    In a short spin the fitted lines take up most of the slow noise, which leaves the mix in
-    doubt. A `wary` estimate is the loudest mix that the residuals allow.
+    In a short spin the fitted lines take up most of the slow noise, which leaves the mix
+    uncertain. A `conservative` estimate is the loudest mix that the residuals allow.
     """
     unit = 1 / models[0].windows.noise_near_ripple()
     mixes = np.column_stack([1 - _RATE_SHARES, _RATE_SHARES]) * unit
@@ -171,16 +175,18 @@ def estimate_noise(models: Sequence[SpinModel], k: float | None, wary: bool = Fa
     spare -= k is not None
     levels = np.maximum(squares / spare, _ROUNDING**2)
     misfit = spare * np.log(levels) + penalty
-    belief = np.exp((misfit.min() - misfit) / 2)
-    belief /= belief.sum()
-    if wary:
-        belief = 1.0 * (levels == levels[belief > 1e-3].max())
-        belief /= belief.sum()
+    posterior = np.exp((misfit.min() - misfit) / 2)
+    posterior /= posterior.sum()
+    if conservative:
+        posterior = 1.0 * (levels == levels[posterior > 1e-3].max())
+        posterior /= posterior.sum()
     logs = np.log(levels)
-    freedom = 2 / (2 / spare + belief @ (logs - belief @ logs) ** 2)
-    noise = SpinNoise(belief @ (mixes * levels[:, None]), freedom)
+    freedom = 2 / (2 / spare + posterior @ (logs - posterior @ logs) ** 2)
+    noise = SpinNoise(posterior @ (mixes * levels[:, None]), freedom)
     # A mix at the slow end of its range hints at noise that is slower still.
-    return _raised_to_local_level(models, k, noise, 0.0 if wary or belief[-3:].sum() > 0.7 else 3.0)
+    return _raised_to_local_level(
+        models, k, noise, 0.0 if conservative or posterior[-3:].sum() > 0.7 else 3.0
+    )
 
 
 def _raised_to_local_level(

@@ -12,6 +12,8 @@ from bench.families.hrg.maths.spin_windows import Whitener
 
 @dataclass(frozen=True)
 class Scan:
+    """The fit of both harmonics at each of many values of K."""
+
     ks: Array
     gain: Array
     """How far χ² falls when the harmonics of each K join the table's lines."""

@@ -43,6 +43,8 @@ Window = tuple[float, float]
 
 @dataclass(frozen=True)
 class Solution:
+    """The outcome of the search for K: the fitted models, or why none was found."""
+
     models: list[SpinModel]
     noise: SpinNoise
     k: float | None
@@ -73,10 +75,10 @@ class _Attempt:
         return _is_on_table(self.start) or _is_on_table(self.k)
 
 
-def search(spins: Sequence[Windows], slip_doubt: float, window: Window = K_WINDOW) -> Solution:
-    """`slip_doubt` is the relative standard uncertainty of the table's mean rate."""
+def search(spins: Sequence[Windows], slip_sigma: float, window: Window = K_WINDOW) -> Solution:
+    """`slip_sigma` is the relative standard uncertainty of the table's mean rate."""
     ks = _candidates(spins, window)
-    found = _attempt(spins, ks, slip_doubt, 0.0)
+    found = _attempt(spins, ks, slip_sigma, 0.0)
     if found.detected and found.on_table:
         # Either K is 0.25 and only the first harmonic can be seen...
         models = [SpinModel(windows, BLIND_WIDTH) for windows in spins]
@@ -108,9 +110,9 @@ def search(spins: Sequence[Windows], slip_doubt: float, window: Window = K_WINDO
     return Solution(models, noise, None, why_not, bounds, window=window, outside=outside)
 
 
-def fit_at(spins: Sequence[Windows], k: float, slip_doubt: float) -> Solution:
+def fit_at(spins: Sequence[Windows], k: float, slip_sigma: float) -> Solution:
     """Fit the harmonics of a K that is known by other means."""
-    models = [SpinModel(windows, slip_doubt) for windows in spins]
+    models = [SpinModel(windows, slip_sigma) for windows in spins]
     noise = rough_noise(models)
     for _ in range(2):
         for model in models * 2:
@@ -125,15 +127,15 @@ def _longest(models: Sequence[SpinModel]) -> SpinModel:
     return max(models, key=lambda model: model.windows.spin.turns)
 
 
-def _attempt(spins: Sequence[Windows], ks: Array, slip_doubt: float, slip: float) -> _Attempt:
-    table_only = [SpinModel(windows, slip_doubt, slip) for windows in spins]
+def _attempt(spins: Sequence[Windows], ks: Array, slip_sigma: float, slip: float) -> _Attempt:
+    table_only = [SpinModel(windows, slip_sigma, slip) for windows in spins]
     noise = rough_noise(table_only)
-    for model in table_only * (5 if slip_doubt >= BLIND_WIDTH else 1):
+    for model in table_only * (5 if slip_sigma >= BLIND_WIDTH else 1):
         model.solve(None, noise)
     start = float(ks[np.argmax(scan_k(table_only, ks, noise).gain)])
-    models = [SpinModel(windows, slip_doubt, slip) for windows in spins]
+    models = [SpinModel(windows, slip_sigma, slip) for windows in spins]
     k, noise = _fit(models, start, noise)
-    loudest = estimate_noise(models, k, wary=True)
+    loudest = estimate_noise(models, k, conservative=True)
     scan = scan_k(table_only, np.append(ks, k), loudest)
     return _Attempt(table_only, models, start, k, noise, scan, _is_detected(scan, spins, loudest))
 
@@ -191,8 +193,12 @@ def _objection(found: _Attempt, window: Window) -> str:
     if stray > np.abs(longest.harmonics()).max() / abs(longest.terms[MEAN]):
         return f"the strongest line, at {frequency:.3f} times the rate, fits no plausible K"
     deviation = sum(model.k_information for model in models) ** -0.5
-    rivals = scan.ks[scan.gain > scan.gain[-1] - 6]
-    if _is_on_table(k) or deviation > 0.01 or np.abs(rivals - k).max() > max(5 * deviation, 0.01):
+    alternatives = scan.ks[scan.gain > scan.gain[-1] - 6]
+    if (
+        _is_on_table(k)
+        or deviation > 0.01
+        or np.abs(alternatives - k).max() > max(5 * deviation, 0.01)
+    ):
         return "too few turns to resolve the ripple from the table's once-per-turn line"
     return ""
 

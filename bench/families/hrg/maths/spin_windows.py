@@ -21,6 +21,8 @@ _TYPICAL_LINE = 1.15
 
 @dataclass(frozen=True)
 class Spin:
+    """An HRG's rate output during one steady spin."""
+
     rate: Array
     """The output in rad/s, each value the mean over one sample interval; NaN where one was lost."""
     period: float
@@ -40,6 +42,8 @@ class Spin:
 
 @dataclass(frozen=True)
 class Windows:
+    """A spin reduced to one value for each window of table angle."""
+
     spin: Spin
     block: int
     """Samples per block."""
@@ -115,7 +119,7 @@ class Windows:
 
 
 class Whitener:
-    """Makes the noise on a spin's values white, given the variances of its two kinds."""
+    """A filter that whitens a spin's values, given the variances of its two kinds of noise."""
 
     def __init__(self, windows: Windows, variances: Array) -> None:
         diagonal, beside = variances @ windows.noise_bands

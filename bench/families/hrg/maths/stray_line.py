@@ -16,6 +16,8 @@ _SLOWEST = 0.3
 
 @dataclass(frozen=True)
 class StrayLine:
+    """A spectral line that the ripple model leaves unexplained."""
+
     frequency: float
     size: float
     """Its amplitude, as a fraction of the rate."""
@@ -62,8 +64,8 @@ def line_outside(
         return None
     allowed = np.mean(left**2) + (_AS_WELL * floor) ** 2 / 2
     trials = frequency + np.linspace(-0.2, 0.2, 41) * bin_width
-    rivals = (fit(trial) for trial in trials if not _is_on_table(trial))
-    most = max([size, *(each for each, rest in rivals if np.mean(rest**2) <= allowed)])
+    alternatives = (fit(trial) for trial in trials if not _is_on_table(trial))
+    most = max([size, *(each for each, rest in alternatives if np.mean(rest**2) <= allowed)])
     mean = abs(float(model.terms[MEAN]))
     return StrayLine(frequency, size / mean, most / mean)
 

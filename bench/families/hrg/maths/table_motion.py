@@ -14,10 +14,12 @@ _STEADY = 0.1
 
 @dataclass(frozen=True)
 class TableMotion:
+    """The table's mean rate and rate ripple during one spin."""
+
     rate: float
     """In rad/s, with its sign."""
-    doubt: float
-    """What the read-back's scatter leaves of it, as a fraction, at 95 %."""
+    uncertainty: float
+    """Of the rate, from the read-back's scatter: a fraction, at 95 %."""
     ripple: Array
     """The once-per-turn rate ripple over the rate: cosine and sine, from time zero."""
 
@@ -32,8 +34,8 @@ def fit_table_motion(times: Array, angles: Array) -> TableMotion:
     if spare < 2:
         raise ValueError(f"the table was read only {len(times)} times during a spin")
     variance = np.sum((angles - basis @ terms) ** 2) / spare * (solver[1] @ solver[1])
-    doubt = float(stdtrit(spare, 0.975) * np.sqrt(variance) / abs(terms[1]))
-    return TableMotion(float(terms[1]), doubt, terms[2:] * np.sign(rate))
+    uncertainty = float(stdtrit(spare, 0.975) * np.sqrt(variance) / abs(terms[1]))
+    return TableMotion(float(terms[1]), uncertainty, terms[2:] * np.sign(rate))
 
 
 def steady_part(spin: Spin) -> slice | None:

@@ -25,6 +25,8 @@ class TooFewAnglesError(ValueError):
 
 @dataclass(frozen=True)
 class Rest:
+    """An HRG's output during one rest, with its wave at one angle."""
+
     rate: Array
     """The output less the Earth's rate, in rad/s; NaN where a sample was lost."""
     period: float
@@ -55,13 +57,13 @@ def angle_noise(rests: Sequence[Rest]) -> Estimate:
     """One sample's deviation of the output angle at the worst wave angle, in radians."""
     variances = np.array([rest.variance for rest in rests])
     # The variance of differenced white noise is known to √(3/n).
-    doubts = variances**2 * 3 / [rest.count for rest in rests]
-    mean, swing, together = _over_wave(rests, variances, doubts, K95)
+    error_variances = variances**2 * 3 / [rest.count for rest in rests]
+    mean, swing, together = _over_wave(rests, variances, error_variances, K95)
     assert mean.span and swing.span and mean.value and swing.value is not None
     worst, reach = mean.value + swing.value, mean.span[1] - mean.value
     sides = np.abs(np.subtract(swing.span, swing.value))
     down, up = np.sqrt(reach**2 + sides**2 + 2 * together * reach * sides)
-    # A variance's doubt is in proportion to itself, so the interval is laid out in its logarithm.
+    # A variance's uncertainty is proportional to it, so the interval is laid out in its logarithm.
     value, bottom, top = np.sqrt(worst * np.exp(np.array([0.0, -down, up]) / worst))
     return Estimate.between(value, bottom, top, "rad")
 
@@ -77,8 +79,8 @@ def drift(rests: Sequence[Rest]) -> tuple[Estimate, Estimate]:
     for members, basis, solver in _series(rests):
         left = drifts[members] - basis @ solver @ drifts[members]
         squares, spare = squares + left**2 @ (1 / shares[members]), spare + len(left) - 3
-    doubts = shares * squares / spare + _TINY
-    mean, swing, _ = _over_wave(rests, drifts, doubts, float(stdtrit(spare, 0.975)))
+    error_variances = shares * squares / spare + _TINY
+    mean, swing, _ = _over_wave(rests, drifts, error_variances, float(stdtrit(spare, 0.975)))
     return mean.scaled(1.0, "rad/s"), swing.scaled(1.0, "rad/s")
 
 
@@ -112,7 +114,9 @@ class PickoffNoise:
     def correlation(self) -> Estimate:
         (first, cross), (_, second) = self.covariance
         r = float(cross / np.sqrt(first * second))
-        return Estimate.from_budget(r, {"noise": (1 - r**2) * self._doubt * np.sqrt(2)})
+        return Estimate.from_budget(
+            r, {"noise": (1 - r**2) * self._relative_uncertainty * np.sqrt(2)}
+        )
 
     def propagated(self, points: Array) -> Array:
         """The output angle's deviation at (n, 2) values of the pick-offs."""
@@ -143,19 +147,19 @@ class PickoffNoise:
         """The output's angle noise over the propagated one, minus 1."""
         counts, measured = np.array([(rest.count, rest.variance) for rest in self.rests]).T
         ratio = float(np.sqrt(counts @ measured / (counts @ self.propagated(self.means) ** 2)))
-        return Estimate.from_budget(ratio - 1, {"noise": ratio * self._doubt})
+        return Estimate.from_budget(ratio - 1, {"noise": ratio * self._relative_uncertainty})
 
     @property
     def _signals(self) -> list[Array]:
         return [rest.signals for rest in self.rests if rest.signals is not None]
 
     @property
-    def _doubt(self) -> float:
+    def _relative_uncertainty(self) -> float:
         """The 95 % relative uncertainty of a deviation."""
         return K95 * float(np.sqrt(0.75 / sum(rest.count for rest in self.rests)))
 
     def _deviation(self, value: float, unit: str) -> Estimate:
-        return Estimate.from_budget(value, {"noise": value * self._doubt}, unit)
+        return Estimate.from_budget(value, {"noise": value * self._relative_uncertainty}, unit)
 
 
 def _series(rests: Sequence[Rest]) -> list[tuple[list[int], Array, Array]]:
@@ -173,15 +177,17 @@ def _series(rests: Sequence[Rest]) -> list[tuple[list[int], Array, Array]]:
 
 
 def _over_wave(
-    rests: Sequence[Rest], values: Array, doubts: Array, coverage: float
+    rests: Sequence[Rest], values: Array, error_variances: Array, coverage: float
 ) -> tuple[Estimate, Estimate, float]:
     """The mean over wave angles, the swing's amplitude about it, and their errors' correlation.
 
-    `doubts` are the values' variances.
+    `error_variances` are those of the values.
     """
     solvers = [(members, solver) for members, _, solver in _series(rests)]
     terms = np.array([solver @ values[members] for members, solver in solvers])
-    spreads = np.array([solver * doubts[members] @ solver.T for members, solver in solvers])
+    spreads = np.array(
+        [solver * error_variances[members] @ solver.T for members, solver in solvers]
+    )
     weights = np.array([sum(rests[index].count for index in members) for members, _ in solvers])
     weights = weights / weights.sum()
     reach = coverage * float(np.sqrt(weights**2 @ spreads[:, 0, 0]))

@@ -45,6 +45,8 @@ MISALIGNMENT_PATTERNS = np.array(
 
 @dataclass(frozen=True)
 class Manoeuvre:
+    """One of the four manoeuvres, and the sensor errors in its reduced model."""
+
     name: str
     axis: tuple[float, float, float]
     """What it turns about, in body axes."""

@@ -38,6 +38,8 @@ _NEGLIGIBLE = 1e-3
 
 @dataclass(frozen=True)
 class ManoeuvreErrors:
+    """One manoeuvre's navigation errors, measured and predicted."""
+
     name: str
     age: float
     model: ErrorModel
@@ -118,7 +120,7 @@ def analyse_manoeuvre(
         static_effects=static_effects,
         run_budget={
             "noise": _covariance(white).sum(axis=0),
-            "station": _covariance(false_inputs) + _angle_doubt(run, truth, body, rig),
+            "station": _covariance(false_inputs) + _angle_covariance(run, truth, body, rig),
         },
         mounting_budget=body.budget(_turn_effect(truth, body.axis_deviations), "mounting"),
         prediction_budget={
@@ -167,7 +169,7 @@ def _turn(run: RecordedManoeuvre, body: BodyFrame, rig: RigGeometry) -> tuple[Ar
 
 
 def _false_inputs(run: RecordedManoeuvre, truth: Trajectory, rig: RigGeometry) -> Array:
-    """(n, 6, 3): the station's doubts about heading, gravity and time, as sensor errors."""
+    """(n, 6, 3): the station's uncertainties of heading, gravity and time, as sensor errors."""
     to_body = truth.attitude[1:].mT
     site = truth.site
     errors = np.zeros((len(to_body), 6, 3))
@@ -177,7 +179,7 @@ def _false_inputs(run: RecordedManoeuvre, truth: Trajectory, rig: RigGeometry) -
     return errors / K95
 
 
-def _angle_doubt(
+def _angle_covariance(
     run: RecordedManoeuvre, truth: Trajectory, body: BodyFrame, rig: RigGeometry
 ) -> Array:
     """The covariance that the axes' accuracy gives the reference attitude."""

@@ -151,7 +151,7 @@ class BodyFrame:
 
     @cached_property
     def axis_deviations(self) -> Array:
-        """(3, k): the small rotations by which the accelerometers' axes are in doubt."""
+        """(3, k): the small rotations by which the accelerometers' axes are uncertain."""
         gain = _slopes(self.deviations, self.gravity)[3:, 3:]
         return np.asarray((gain - gain.swapaxes(0, 1))[[2, 0, 1], [1, 2, 0]] / 2)
 

@@ -29,6 +29,8 @@ _LEAST_OWN_SHARE = 0.05
 
 @dataclass(frozen=True)
 class TermCheck:
+    """One sensor error as navigation shows it, against its static measurement."""
+
     navigated: Estimate
     direct: Estimate
     difference: Estimate

@@ -1,6 +1,6 @@
 """Facts from outside the parity residual that can narrow a fault's candidates.
 
-Each function returns the candidates that remain. Evidence that acquits them all is no evidence,
+Each function returns the candidates that remain. Evidence that excludes them all is no evidence,
 so the list is never emptied. Readings and axes are in units of each sensor's σ.
 """
 

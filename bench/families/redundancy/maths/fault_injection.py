@@ -15,7 +15,7 @@ Kind = Literal["dead", "stuck", "saturated", "bias", "scale", "noise", "ramp"]
 
 LINK_DELAY = 0.02
 """How well the host knows when a command reached the unit, in seconds."""
-GUARD = 3 * LINK_DELAY
+MARGIN = 3 * LINK_DELAY
 """Samples from this long before a command are not trusted to be from before it."""
 
 _LEAST_SAMPLES = 8
@@ -28,6 +28,8 @@ class NotInjected(ValueError):
 
 @dataclass(frozen=True)
 class Order:
+    """A fault to be injected: the sensor, the kind and the size."""
+
     sensor: int
     kind: Kind
     size: float
@@ -46,7 +48,7 @@ class Trace:
 
     @property
     def before(self) -> slice:
-        return slice(int(np.searchsorted(self.time, self.ordered_at - GUARD)))
+        return slice(int(np.searchsorted(self.time, self.ordered_at - MARGIN)))
 
     @property
     def late(self) -> slice:
@@ -66,6 +68,8 @@ class Trace:
 
 @dataclass(frozen=True)
 class Injection:
+    """A confirmed fault: its onset, and the error that it put into the readings."""
+
     onset: Estimate
     """When the last healthy sample was taken."""
     error: float
@@ -116,7 +120,7 @@ def confirm(trace: Trace, order: Order, least: float, history: bool) -> Injectio
     reading, healthy = trace.readings[:, order.sensor], trace.healthy[:, order.sensor]
     error, late, sigma = errors[:, order.sensor], trace.late, float(noise[order.sensor])
     size = float(np.sqrt(np.mean(error[late] ** 2)))
-    frozen = _is_lively(reading[trace.before]) and np.ptp(reading[late]) == 0
+    frozen = _varies(reading[trace.before]) and np.ptp(reading[late]) == 0
 
     if order.kind == "noise":
         _require(0.4 < error[late].std() / np.hypot(order.size, sigma) < 2, "the noise ordered")
@@ -137,7 +141,7 @@ def confirm(trace: Trace, order: Order, least: float, history: bool) -> Injectio
         "scale": -order.size * healthy,
     }[order.kind]
     if order.kind != "bias" and np.abs(expected[trace.before.stop :]).min() < least:
-        if order.kind == "stuck" and _is_lively(reading[trace.before]):
+        if order.kind == "stuck" and _varies(reading[trace.before]):
             _require(frozen, "a stuck value")
         if not (history and frozen):
             return None
@@ -164,13 +168,13 @@ def _require_others_healthy(trace: Trace, errors: Array, order: Order, allowed: 
         raise NotInjected(f"sensor {sensor} read wrong beforehand, as if not cleared")
     for sensor, error in enumerate(errors.T):
         reading = trace.readings[:, sensor]
-        froze = _is_lively(reading[trace.before]) and np.ptp(reading[trace.late]) == 0
+        froze = _varies(reading[trace.before]) and np.ptp(reading[trace.late]) == 0
         strayed = np.sqrt(np.mean(error[trace.late] ** 2)) > allowed[sensor]
         if sensor != order.sensor and (froze or strayed):
             raise NotInjected(f"the fault showed on sensor {sensor + 1}")
 
 
-def _is_lively(reading: Array) -> bool:
+def _varies(reading: Array) -> bool:
     """Whether there is noise enough that a healthy sensor would never repeat itself for long."""
     return bool(np.mean(np.diff(reading) != 0) > 0.5)
 

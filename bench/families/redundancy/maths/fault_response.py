@@ -21,11 +21,13 @@ SETTLED_SAMPLES = 16
 REFERENCE_FALSE_ALARM = 1e-9
 _REFERENCE_WINDOW = 4
 _FROZEN_SAMPLES = 12
-_HOPELESS = 1e12
+_LARGEST_RATIO = 1e12
 
 
 @dataclass(frozen=True)
 class Response:
+    """A unit's response to one injected fault."""
+
     suspects: frozenset[int]
     """What the unit said at the end of the trial. An alarm that did not last is no alarm."""
     latency: Estimate | None = None
@@ -72,7 +74,7 @@ def judge_output(
     noise = max(rms_error(trace.readings @ others.T, others), sigma * noise_gain(axes, [sensor]))
     allowed = max(float(np.hypot(noise, shift)), 1e-300)
     # An output of NaN or infinity is the worst there is, and must not drop out as unmeasured.
-    ratio = float(np.fmin(rms_error(fused, everyone) / allowed, _HOPELESS))
+    ratio = float(np.fmin(rms_error(fused, everyone) / allowed, _LARGEST_RATIO))
     if_kept = rms_error(trace.readings @ everyone.T, everyone) / allowed
     return replace(
         response,

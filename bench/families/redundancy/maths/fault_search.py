@@ -21,7 +21,7 @@ QUIET_WINDOWS = 8
 """A fault has ended once its sensor has been quiet for this many windows."""
 
 # A sensor stays a candidate until it fits this much worse, in χ², than the best: 5σ.
-_ACQUITTAL = 25.0
+_EXCLUSION_THRESHOLD = 25.0
 _EVIDENCE_WINDOWS = 64
 _MOST_SUSPECT_SETS = 3000
 _CHUNK = 4096
@@ -29,6 +29,8 @@ _CHUNK = 4096
 
 @dataclass
 class Episode:
+    """One fault in a record: its start, its end and the sensors that may have caused it."""
+
     detected: int
     """The row at which the alarm rose."""
     candidates: list[int]
@@ -90,7 +92,7 @@ class _Search:
             if row < alarm:
                 standing.pop(ends.index(row)).cleared = row - hold + 1
             elif alarm < stop:
-                new = self._blame(left, alarm)
+                new = self._isolate(left, alarm)
                 found += new
                 standing += new
         return found
@@ -140,15 +142,15 @@ class _Search:
         def quiet(part: Array) -> NDArray[np.bool_]:
             power = moving_mean(own.statistic(part), hold)
             offset = own.statistic(moving_mean(part, hold)) * hold
-            calm = (power < 1.5 * dof) & (offset < chdtri(dof, 0.05))
+            below = (power < 1.5 * dof) & (offset < chdtri(dof, 0.05))
             # A stuck sensor reads right whenever the motion happens to return to its value.
             changes = moving_mean(np.abs(np.diff(part[:, fault.candidates], axis=0)), hold - 1)
             stuck = (changes == 0).any(axis=1) & (changes > 0).any(axis=1)
-            return np.asarray(calm & ~stuck)
+            return np.asarray(below & ~stuck)
 
         return self._first(quiet, hold, range(max(start, fault.detected + hold), stop))
 
-    def _blame(self, test: ParityTest, alarm: int) -> list[Episode]:
+    def _isolate(self, test: ParityTest, alarm: int) -> list[Episode]:
         """Explain an alarm by as few sensors as will do."""
         evidence = self._evidence(test, alarm)
         for count in range(1, test.dof + 1):
@@ -186,5 +188,5 @@ class _Search:
             return []
         used = max(used - 1, min(2, used))
         total = misfit[:, :used].sum(axis=1)
-        margin = _ACQUITTAL + 4 * sqrt(used) + rounding[:used].sum()
+        margin = _EXCLUSION_THRESHOLD + 4 * sqrt(used) + rounding[:used].sum()
         return [groups[k] for k in np.argsort(total) if total[k] <= total.min() + margin]

@@ -64,6 +64,8 @@ def noise_gain(axes: Array, without: Sequence[int] = ()) -> float:
 
 @dataclass(frozen=True)
 class ParityTest:
+    """The parity test of a redundant set: the χ² of what no true motion can explain."""
+
     projector: Array
     noise_variance: float = 1.0
     """Of the residual, over σ²: above 1 where the aid is itself noisy."""

@@ -23,6 +23,8 @@ def best_rotation(design: Array, axes: Array) -> Array:
 
 @dataclass(frozen=True)
 class SkewedFit:
+    """The fitted axes, scale factors and biases of a redundant set, against its design."""
+
     channels: ChannelFit
     design: Array
 

@@ -27,6 +27,8 @@ _NO_SPAN = (
 
 @dataclass(frozen=True)
 class FreeFit:
+    """A triad fitted to unknown attitudes, with the points used and their residuals."""
+
     solution: TriadSolution
     used: NDArray[np.bool_]
     """False for a point that lies too far from the ellipsoid to be a reading of the field."""

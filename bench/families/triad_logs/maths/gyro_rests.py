@@ -19,6 +19,8 @@ from bench.families.triad_logs.maths.triad_solution import combine, variance_of_
 
 @dataclass(frozen=True)
 class RestModel:
+    """A gyro triad's bias and g-sensitivity, as found from its rests."""
+
     bias: Array
     """In raw units; the mean over the rests unless `g_sensitivity` is known."""
     bias_variance: Array

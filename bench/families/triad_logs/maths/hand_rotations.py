@@ -30,6 +30,8 @@ _NO_SPAN = (
 
 @dataclass(frozen=True)
 class RotationsFit:
+    """A gyro triad fitted to unknown rotations between still attitudes."""
+
     solution: TriadSolution
     moves: list[Move]
     """Those that were used."""

@@ -31,6 +31,8 @@ _ASKEW = 0.26
 
 @dataclass(frozen=True)
 class Turn:
+    """One turn about an axis of the triad, and the gyros' integral over it."""
+
     move: Move
     axis: int
     integral: Array
@@ -39,6 +41,8 @@ class Turn:
 
 @dataclass(frozen=True)
 class TurnsFit:
+    """A gyro triad fitted to turns through a known angle."""
+
     solution: TriadSolution
     turns: list[Turn]
 

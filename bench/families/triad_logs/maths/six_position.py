@@ -40,6 +40,8 @@ _FEW_ROWS = 60
 
 @dataclass(frozen=True)
 class Faces:
+    """The plateaus of a log, sorted onto the six faces."""
+
     visits: list[list[slice]]
     """The plateaus on each face, in the order of `FACES`."""
     others: list[slice]
@@ -48,6 +50,8 @@ class Faces:
 
 @dataclass(frozen=True)
 class SixFit:
+    """A triad fitted to its six faces."""
+
     solution: TriadSolution
     visits: list[list[slice]]
     """The plateaus that were averaged."""
@@ -60,14 +64,14 @@ def find_faces(values: Array) -> Faces:
     if len(values) < _FEW_ROWS:
         return _sorted(values, _jumps(values))
     # A spinning table shakes more than one at rest, which sets the noise floor.
-    found, complaints = [], []
+    found, errors = [], []
     for tolerance in (1e-3, 1e-2, 3e-2, 0.1):
         try:
             found.append(_sorted(values, find_still_periods(values, tolerance)))
         except Undetermined as error:
-            complaints.append(error)
+            errors.append(error)
     if not found:
-        raise complaints[0]
+        raise errors[0]
     # The crests of a ripple are steady too, but they are brief, and their mean is too high.
     briefest = [min(max(v.stop - v.start for v in face) for face in each.visits) for each in found]
     return next(

@@ -39,12 +39,12 @@ def find_still_periods(values: Array, tolerance: float = 1e-3) -> list[slice]:
     for size, means, variances in _blocks(values):
         activity = _activity(means, variances)
         before, threshold = threshold, max(_QUIET * _floor(activity), allowance)
-        if threshold > _LEAP * before and any(merit for merit, *_ in found):
+        if threshold > _LEAP * before and any(score for score, *_ in found):
             break  # The window has outgrown the rests, and the floor is now that of motion.
         spans = _still_spans(means, activity <= threshold, allowance)
         found.append((_merit(spans, means, size), size, spans, means))
     # Of the windows that see about as much, the longest is the most sensitive to slow motion.
-    best = max(merit for merit, *_ in found)
+    best = max(score for score, *_ in found)
     _, size, spans, means = [entry for entry in found if entry[0] >= 0.97 * best][-1]
     trimmed = (_trimmed(means, start, stop) for start, stop in spans.tolist())
     return [slice(start * size, stop * size) for start, stop in trimmed]

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from bench.core.estimate import K95, Array, Estimate
-from bench.maths import triad_model as triad
+from bench.maths import triad_model
 
 _DRAWS = 400
 
@@ -25,12 +25,16 @@ class Undetermined(ValueError):
 
 @dataclass(frozen=True)
 class Scatter:
+    """A covariance, with its degrees of freedom."""
+
     covariance: Array
     dof: float = inf
 
 
 @dataclass(frozen=True)
 class TriadSolution:
+    """A triad's matrix and bias as found from a log, with their errors by source."""
+
     matrix: Array
     """Raw units per unit of the true vector."""
     bias: Array
@@ -42,13 +46,13 @@ class TriadSolution:
         return np.asarray((raw - self.bias) @ np.linalg.inv(self.matrix).T)
 
     def scale(self) -> list[Estimate]:
-        return self._derive(lambda matrix, _: triad.scale_factors(matrix), "1")
+        return self._derive(lambda matrix, _: triad_model.scale_factors(matrix), "1")
 
     def offset(self) -> list[Estimate]:
         return self._derive(lambda _, bias: bias, "1")
 
     def nonorthogonality(self) -> list[Estimate]:
-        return self._derive(lambda matrix, _: triad.nonorthogonality(matrix), "rad")
+        return self._derive(lambda matrix, _: triad_model.nonorthogonality(matrix), "rad")
 
     def worst_modulus_error(self, nominal_scale: float | None = None) -> Estimate:
         """With only the bias removed. Without a nominal scale, the axes' mean is taken.
@@ -57,7 +61,9 @@ class TriadSolution:
         """
 
         def worst(matrices: Array) -> Array:
-            scale = nominal_scale or triad.scale_factors(matrices).mean(axis=-1, keepdims=True)
+            scale = nominal_scale or triad_model.scale_factors(matrices).mean(
+                axis=-1, keepdims=True
+            )
             singular = np.linalg.svd(matrices, compute_uv=False)
             return np.asarray(np.abs(singular / scale - 1).max(axis=-1))
 
@@ -98,7 +104,7 @@ class TriadSolution:
 
     def _derive(self, quantity: Callable[[Array, Array], Array], unit: str) -> list[Estimate]:
         centre = np.r_[self.matrix.ravel(), self.bias]
-        sizes = np.r_[np.repeat(triad.scale_factors(self.matrix), 3), 1 + np.abs(self.bias)]
+        sizes = np.r_[np.repeat(triad_model.scale_factors(self.matrix), 3), 1 + np.abs(self.bias)]
 
         def at(point: Array) -> Array:
             return quantity(point[:9].reshape(3, 3), point[9:])
@@ -132,8 +138,8 @@ def combine(value: float, parts: Mapping[str, tuple[float, float]], unit: str = 
     """An estimate from each source's (variance, degrees of freedom)."""
     variance = sum(part for part, _ in parts.values() if part > 0)
     kept = {source: part for source, part in parts.items() if part[0] > 1e-12 * variance}
-    doubt = sum((part / variance) ** 2 / dof for part, dof in kept.values())
-    factor = stdtrit(1 / doubt, 0.975) if doubt else K95
+    inverse_dof = sum((part / variance) ** 2 / dof for part, dof in kept.values())
+    factor = stdtrit(1 / inverse_dof, 0.975) if inverse_dof else K95
     # A variance with so few degrees of freedom is often far too small, and the total would then
     # hide it among the others. It keeps its own factor (Banerjee).
     budget = {

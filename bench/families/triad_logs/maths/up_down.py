@@ -14,6 +14,8 @@ from bench.families.triad_logs.maths.triad_solution import combine, variance_of_
 
 @dataclass(frozen=True)
 class UpDownFit:
+    """One axis's scale factor and bias, from pointing up and pointing down."""
+
     scale: Estimate
     bias: Estimate
 

@@ -54,7 +54,7 @@ def apply(matrix: Array, rows: Array) -> Array:
 
 
 @dataclass
-class _Fault:
+class _InjectedFault:
     kind: str
     size: float
     held: float
@@ -62,6 +62,8 @@ class _Fault:
 
 
 class Channels:
+    """The virtual single-axis sensors of one set, with their injected faults."""
+
     def __init__(
         self, spec: SetSpec, to_si: float, rng: np.random.Generator, sample_rate: float
     ) -> None:
@@ -75,13 +77,13 @@ class Channels:
         self._noise, self._range = spec.noise * to_si, spec.range * to_si
         self._rng, self._period = rng, 1 / sample_rate
         self._latest = np.zeros(count)
-        self._faults: dict[int, _Fault] = {}
+        self._faults: dict[int, _InjectedFault] = {}
 
     def __len__(self) -> int:
         return len(self._latest)
 
     def inject(self, sensor: int, kind: str, size: float) -> None:
-        self._faults[sensor] = _Fault(kind, size, float(self._latest[sensor]))
+        self._faults[sensor] = _InjectedFault(kind, size, float(self._latest[sensor]))
 
     def clear(self) -> None:
         self._faults.clear()
@@ -98,7 +100,7 @@ class Channels:
         self._latest = readings[-1]
         return np.asarray(readings)
 
-    def _spoil(self, healthy: Array, fault: _Fault, draws: Array) -> Array | float:
+    def _spoil(self, healthy: Array, fault: _InjectedFault, draws: Array) -> Array | float:
         match fault.kind:
             case "dead":
                 return 0.0

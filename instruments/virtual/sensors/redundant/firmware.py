@@ -38,6 +38,8 @@ _SLOW_CONFIRMATION_S = 0.15
 
 
 class Firmware:
+    """A virtual unit's fault monitor for one set of sensors."""
+
     def __init__(self, axes: Array, noise: float, variant: Variant, sample_rate: float) -> None:
         self._axes, self._noise, self._variant = axes, noise, variant
         self._count = count = len(axes)

@@ -19,6 +19,8 @@ _INJECT = re.compile(
 
 
 class RedundantSpec(SensorSpec):
+    """The `[redundant]` table of a virtual unit."""
+
     gyro: SetSpec
     accel: SetSpec
     firmware: Variant = "correct"
@@ -30,6 +32,8 @@ class RedundantSpec(SensorSpec):
 
 
 class RedundantUnit(Sensor):
+    """A virtual redundant IMU: its sets of sensors, and their fault monitors."""
+
     def __init__(self, spec: RedundantSpec, rng: np.random.Generator, sample_rate: float) -> None:
         self._obeys = spec.obeys_faults
         self._channels: dict[str, Channels] = {}
