@@ -114,8 +114,9 @@ def test_its_history_opens_whole_without_the_run_folders(cli, tmp_path):
     with (tmp_path / "all.csv").open(newline="", encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     records = [json.loads(path.read_bytes()) for path in folder.glob("*/record.json")]
-    assert {(r["product"], r["measurement"]): r["value"] and float(r["value"]) for r in rows} == {
-        (record["product"], entry["name"]): "" if entry["value"] is None else entry["value"]
+    values = {(row["product"], row["measurement_name"]): row["measurement_value"] for row in rows}
+    assert {key: float(text) if text else None for key, text in values.items()} == {
+        (record["product"], entry["name"]): entry["value"]
         for record in records
         for entry in record["measurements"]
     }
