@@ -11,7 +11,7 @@ import pytest
 from bench.config.workspace import write_workspace
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def commands(page):
@@ -25,7 +25,8 @@ def commands(page):
 @pytest.mark.skipif(sys.platform == "win32", reason="the examples are for a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda p: p.name)
 def test_commands(page, tmp_path):
-    write_workspace(tmp_path)
+    if page.name != "tutorial.md":  # which starts in an empty folder, as its reader does
+        write_workspace(tmp_path)
     environment = {
         **{k: v for k, v in os.environ.items() if not k.startswith(("PYTEST", "GYROBENCH"))},
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -45,10 +46,33 @@ def test_commands(page, tmp_path):
         assert "Traceback" not in done.stderr
 
 
-def test_links_and_the_index():
-    for page in PAGES:
-        text = page.read_text(encoding="utf-8")
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+def prose(page):
+    return re.sub(r"^ *```.*?^ *```", "", page.read_text(encoding="utf-8"), flags=re.S | re.M)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_source_paths_and_campaigns_exist(page):
+    text = prose(page)
+    paths = re.findall(r"[` ]((?:bench|instruments|tests|validation|benchmarks)/[\w./]*)`", text)
+    modules = re.findall(r"-m ((?:bench|tests|validation|benchmarks)\.[a-z_.]+)", text)
+    paths += [module.replace(".", "/") + ".py" for module in modules]
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    names = [page.relative_to(ROOT).as_posix() for page in PAGES if page.name != "README.md"]
+    assert [name for name in names if f"({name})" not in readme] == []
