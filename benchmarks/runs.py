@@ -19,7 +19,7 @@ Row = tuple[str, str, float, str]
 
 def run(product: str, out: Path, units: int = 1, seed: int = 0) -> Record:
     serials = [f"SN{number}" for number in range(units)]
-    outcomes = run_plan(RunRequest(product, serials, out=out, seed=seed, quiet=True))
+    outcomes = run_plan(RunRequest(product, serials, out=out, seed=seed))
     assert all(outcome.record.verdict == "PASS" for outcome in outcomes)
     return outcomes[0].record
 

@@ -59,10 +59,10 @@ def run_unit(tmp_path, monkeypatch):
     monkeypatch.setattr(live_run, "file_run", lambda folder, url: None)
     monkeypatch.setattr(charts, "_drawn", lambda chart: "")
 
-    def run(product, unit=None, serials=("SN1",), **request):
-        request = {"out": tmp_path / "reports", "quiet": True, **request}
+    def run(product, unit=None, serials=("SN1",), events=None, **request):
+        request = {"out": tmp_path / "reports", **request}
         units = [unit] if isinstance(unit, str | Path) else unit or []
-        run.outcomes = run_plan(RunRequest(product, serials, sim_units=units, **request))
+        run.outcomes = run_plan(RunRequest(product, serials, sim_units=units, **request), events)
         run.outcome = run.outcomes[0]
         return run.outcome.record
 

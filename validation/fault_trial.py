@@ -7,7 +7,7 @@ import resource
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, redirect_stderr, suppress
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
@@ -21,6 +21,7 @@ from bench.run import RunRequest, exit_code, live_run, run_plan
 from bench.run.recovery import recover, unsealed_folders
 from bench.storage.records import read_record
 from bench.storage.seal import MANIFEST_FILE, verify
+from bench.ui.terminal.display import terminal
 from validation.fault_cases import FAULTS, FaultTarget
 from validation.served_bench import (
     LAUNCHERS,
@@ -99,7 +100,6 @@ class _Play:
             self.folder / "reports",
             [self.unit] if self.unit else [],
             self.trial.seed,
-            quiet=True,
         )
         with ExitStack() as stack:
             limit = resource.RLIMIT_FSIZE
@@ -109,7 +109,10 @@ class _Play:
             stack.enter_context(patch.object(live_run, "start_virtual_bench", start))
             stack.enter_context(patch.object(live_run, "file_run", lambda folder, url: None))
             said = stack.enter_context(redirect_stderr(io.StringIO()))
-            self.code, self.output = exit_code(run_plan(request)), said.getvalue()
+            stack.enter_context(redirect_stdout(io.StringIO()))
+            with terminal(progress=False) as events:
+                self.code = exit_code(run_plan(request, events))
+            self.output = said.getvalue()
 
     def in_real_time(self) -> None:
         transport = self.rng.choice(["tcp", "pty"])

@@ -65,7 +65,6 @@ def _test(folder: Path, scales: dict[str, float], seed: int) -> list[Path]:
         out=folder / "reports",
         history=str(folder / "reports" / "history.sqlite"),
         seed=seed,
-        quiet=True,
     )
     return [outcome.folder / "record.json" for outcome in run_plan(request)]
 

@@ -52,9 +52,7 @@ def main() -> int:
         for seed in range(seeds):
             with TemporaryDirectory() as out:
                 units = [unit] if unit else []
-                request = RunRequest(
-                    product, ["SN1"], out=Path(out), sim_units=units, seed=seed, quiet=True
-                )
+                request = RunRequest(product, ["SN1"], out=Path(out), sim_units=units, seed=seed)
                 record = run_plan(request)[0].record
             if (record.verdict, failures(record, unit)) == (verdict, names):
                 right += 1

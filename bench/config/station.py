@@ -1,6 +1,7 @@
 """Station files: the instruments, the site, and where units are mounted. Angles in degrees."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import date
 from math import cos, hypot, radians, sin
 from pathlib import Path
@@ -13,6 +14,7 @@ from bench.config.tomlfile import Document, Tables
 from bench.config.workspace import locate
 from bench.maths.rig_geometry import AxisAccuracy, Reference, RigGeometry, normal_gravity
 from bench.maths.rotations import rotation_matrix
+from instruments.auxiliary import auxiliary_class
 from instruments.links import LinkOptions
 from instruments.motion import check_options
 from instruments.motion.drivers import driver_class
@@ -23,6 +25,9 @@ from instruments.virtual.spec import VirtualSpec
 VIRTUAL = "virtual"
 """The default station's name, and the address of an instrument that the run itself emulates."""
 
+SWITCH = "switch"
+"""The name of the auxiliary instrument that `[fault_switch]` describes."""
+
 _UNKNOWN_ALTITUDE = 6e-4
 """The share of gravity that is lost in 2 km of height."""
 _LARGEST_ANOMALY = 5e-4
@@ -30,16 +35,24 @@ _LARGEST_ANOMALY = 5e-4
 Fraction = Annotated[float, Field(ge=0, le=0.1)]
 
 
-class Calibrated(Section):
+class InstrumentConfig(Section):
+    """How an instrument is reached, and when it was calibrated."""
+
+    driver: str
+    address: str = ""
+    options: dict[str, Any] = Field(default_factory=dict)
     asset: str = ""
     calibrated: date | None = None
     calibration_due: date | None = None
 
+    @property
+    def connection(self) -> tuple[str, str, dict[str, Any]]:
+        return self.driver, self.address, self.options
 
-class AxisConfig(Calibrated):
-    driver: str
-    address: str = ""
-    options: dict[str, Any] = Field(default_factory=dict)
+
+class AxisConfig(InstrumentConfig):
+    """The `[table]` or the `[tilt]` of a station file."""
+
     max_rate: Positive
     max_acceleration: Positive
     travel: tuple[float, float] | None = None
@@ -66,6 +79,8 @@ class AxisConfig(Calibrated):
 
 
 class MagneticField(Section):
+    """The field at the table, against which a magnetometer is tested."""
+
     strength: Annotated[float, Field(ge=1, le=2000)]
     """In microtesla."""
     accuracy: Fraction
@@ -75,6 +90,8 @@ class MagneticField(Section):
 
 
 class Site(Section):
+    """Where the bench stands, and how well that is known."""
+
     latitude: Annotated[float, Field(ge=-90, le=90)]
     altitude: Annotated[float, Field(ge=-500, le=9000)] = 0.0
     gravity: Annotated[float, Field(ge=9.7, le=9.9)] | None = None
@@ -111,26 +128,42 @@ class Slot(Section):
     """Seconds from the end of a sample to its earliest arrival."""
 
 
-class FaultSwitch(Section):
-    """A VISA instrument, such as a relay box, through which faults are put into the unit."""
+class FaultSwitchConfig(Section):
+    """`[fault_switch]`, which is short for `[auxiliary.switch]` with the driver "fault-switch"."""
 
     address: str
     options: LinkOptions = LinkOptions()
 
 
 class StationConfig(Section):
+    """The content of a station file."""
+
     name: Annotated[str, Field(min_length=1)]
     simulated: bool = False
     site: Site
     table: AxisConfig
     tilt: AxisConfig | None = None
     slots: Annotated[list[Slot], Field(min_length=1)]
-    fault_switch: FaultSwitch | None = None
+    auxiliary: dict[str, InstrumentConfig] = Field(default_factory=dict)
+    fault_switch: FaultSwitchConfig | None = None
     virtual: VirtualSpec | None = None
+
+    @model_validator(mode="after")
+    def _names_are_free(self) -> Self:
+        taken = ["table", "tilt", "unit", *[SWITCH] * bool(self.fault_switch)]
+        for name in self.auxiliary:
+            if name in taken or not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
+                raise ValueError(
+                    f"auxiliary.{name}: name it in small letters and digits, "
+                    f"and not {' or '.join(taken)}"
+                )
+        return self
 
 
 @dataclass(frozen=True)
 class Station:
+    """A loaded station file."""
+
     path: Path
     config: StationConfig
     tables: Tables
@@ -140,6 +173,40 @@ class Station:
     def axes(self) -> dict[str, AxisConfig]:
         tilt = self.config.tilt
         return {"table": self.config.table, **({"tilt": tilt} if tilt else {})}
+
+    @property
+    def auxiliaries(self) -> dict[str, InstrumentConfig]:
+        named = dict(self.config.auxiliary)
+        if switch := self.config.fault_switch:
+            options = switch.options.model_dump(exclude_unset=True)
+            named[SWITCH] = InstrumentConfig(
+                driver="fault-switch", address=switch.address, options=options
+            )
+        return named
+
+    @property
+    def instruments(self) -> dict[str, InstrumentConfig]:
+        """The axes, then the auxiliary instruments."""
+        return {**self.axes, **self.auxiliaries}
+
+    @property
+    def measuring_instruments(self) -> dict[str, InstrumentConfig]:
+        """Those that must be in calibration."""
+        return {
+            name: config
+            for name, config in self.instruments.items()
+            if name in self.axes or auxiliary_class(config.driver).measures
+        }
+
+    def table_of(self, name: str) -> tuple[str, ...]:
+        """Where that instrument stands in the file."""
+        if name in self.axes:
+            return (name,)
+        return ("auxiliary", name) if name in self.config.auxiliary else ("fault_switch",)
+
+    def with_auxiliaries(self, named: dict[str, InstrumentConfig]) -> "Station":
+        changes = {"auxiliary": named, "fault_switch": None}
+        return replace(self, config=self.config.model_copy(update=changes))
 
     def geometry(self, slot: int = 0) -> RigGeometry:
         site, place = self.config.site, self.config.slots[slot]
@@ -161,11 +228,11 @@ class Station:
     def calibration_faults(self, today: date) -> list[str]:
         """Why this station cannot issue a PASS today."""
         faults = []
-        for role, axis in self.axes.items():
-            if axis.calibration_due is None:
+        for role, config in self.measuring_instruments.items():
+            if config.calibration_due is None:
                 faults.append(f"the {role} has no calibration_due date in the station file")
-            elif axis.calibration_due < today:
-                faults.append(f"the {role}'s calibration ran out on {axis.calibration_due}")
+            elif config.calibration_due < today:
+                faults.append(f"the {role}'s calibration ran out on {config.calibration_due}")
         return faults
 
 
@@ -185,6 +252,7 @@ def load_station(name: str | Path | None = None) -> Station:
     document = Document.load(find(str(VIRTUAL if name is None else name), None), find)
     station = build_station(document)
     _check_addresses(document, station)
+    _check_auxiliaries(document, station)
     _check_gravity(document, station.config)
     return station
 
@@ -214,11 +282,13 @@ def _check_gravity(document: Document, config: StationConfig) -> None:
 def _check_addresses(document: Document, station: Station) -> None:
     config = station.config
     addresses: dict[tuple[str | int, ...], str] = {
-        **{(role, "address"): axis.address for role, axis in station.axes.items() if axis.address},
+        **{
+            (*station.table_of(name), "address"): each.address
+            for name, each in station.instruments.items()
+            if each.address
+        },
         **{("slots", index, "port"): slot.port for index, slot in enumerate(config.slots)},
     }
-    if config.fault_switch:
-        addresses["fault_switch", "address"] = config.fault_switch.address
     for key, address in addresses.items():
         if config.virtual and address != VIRTUAL:
             raise document.error(key, f'with a [virtual] table, every address must be "{VIRTUAL}"')
@@ -239,3 +309,16 @@ def _check_addresses(document: Document, station: Station) -> None:
         if not config.virtual:
             with document.checking(role, "address"):
                 check_options(axis.driver, axis.address, axis.options)
+
+
+def _check_auxiliaries(document: Document, station: Station) -> None:
+    for name, config in station.auxiliaries.items():
+        table = station.table_of(name)
+        with document.checking(*table, "driver"):
+            driver = auxiliary_class(config.driver)
+            if station.config.virtual and config.address and not driver.has_emulator():
+                raise ValueError(f"the virtual bench has no emulator for {config.driver!r}")
+        document.validate(driver.Options, config.options, *table, "options")
+        if not station.config.virtual:
+            with document.checking(*table, "address"):
+                driver.check_address(config.address)

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import logging
 import re
 import sys
 import tomllib
@@ -66,7 +67,7 @@ def _decode(raw: bytes, path: Path) -> str:
         with suppress(UnicodeDecodeError):
             text = raw.decode(page)
             warning = f"{path}: line {line} is not UTF-8, so the file is read as {page}"
-            print(f"gyrobench: {warning}; save it as UTF-8 to be sure", file=sys.stderr)
+            logging.getLogger(__name__).warning("%s; save it as UTF-8 to be sure", warning)
             return text
     raise InputError(f"{path}: line {line}: its encoding is unknown; save it as UTF-8")
 

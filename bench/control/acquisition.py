@@ -20,6 +20,8 @@ _TIMEOUT = 2.0
 
 
 class UnitLink:
+    """One unit's serial port, read by a thread of its own into the capture."""
+
     def __init__(self, address: str, baud: int, clock: Clock, writer: CaptureWriter) -> None:
         self.address, self._baud, self._clock, self._writer = address, baud, clock, writer
         self.written = 0
@@ -31,10 +33,10 @@ class UnitLink:
         # A port's buffer can be smaller than a disk's hesitation, so in real time the reader
         # only queues what it gets.
         self._backlog: queue.SimpleQueue[tuple[float, bytes] | None] = queue.SimpleQueue()
-        self._scribe = threading.Thread(target=self._store_backlog, name="capture", daemon=True)
+        self._storer = threading.Thread(target=self._store_backlog, name="capture", daemon=True)
         self._queued = isinstance(clock, WallClock)
         if self._queued:
-            self._scribe.start()
+            self._storer.start()
             # A full collection over every imported module would hold the reader up as well.
             gc.freeze()
         self._thread = threading.Thread(target=self._listen, name="acquisition", daemon=True)
@@ -61,7 +63,7 @@ class UnitLink:
             self._port.close()
         if self._queued:
             self._backlog.put(None)
-            self._scribe.join()
+            self._storer.join()
             gc.unfreeze()
 
     def _has_caught_up(self) -> bool:

@@ -15,7 +15,7 @@ _RATE_MARGIN = 3.0
 
 
 class Drive:
-    """Radians throughout. What exceeds a limit is refused, never clipped."""
+    """One axis under its limits, in radians. What exceeds a limit is refused, never clipped."""
 
     def __init__(
         self, role: str, axis: Axis, config: AxisConfig, envelope: Envelope, clock: Clock

@@ -7,6 +7,7 @@ from typing import Any
 
 from bench.config.product import Product
 from bench.config.station import Station
+from bench.control.auxiliaries import UNIT, missing_auxiliary
 from bench.control.drive import Drive
 from bench.control.motion import Action, Evaluate, Motion, Route
 from bench.control.stage import Stage
@@ -16,6 +17,8 @@ from instruments.motion.axis import Axis, AxisStatus
 
 @dataclass(frozen=True)
 class DryRunSegment:
+    """A segment that a procedure would record."""
+
     round: int
     label: str
     seconds: float
@@ -26,7 +29,7 @@ class DryRunSegment:
 
 @dataclass
 class DryRun:
-    """One procedure, with all its rounds."""
+    """What one procedure would do, in all its rounds."""
 
     takes: list[DryRunSegment] = field(default_factory=list)
     rounds: list[float] = field(default_factory=list)
@@ -78,8 +81,8 @@ class _Script:
         )
 
     def send(self, line: str, route: Route, clear: str | None) -> None:
-        if route == "switch" and self._station.config.fault_switch is None:
-            raise ValueError("the station has no [fault_switch]")
+        if route != UNIT and route not in self._station.auxiliaries:
+            raise ValueError(missing_auxiliary(route))
 
     def begin_round(self, number: int, evaluate: Evaluate | None) -> bool:
         if number:
@@ -113,7 +116,7 @@ class _IdealAxis(Axis):
         self._acceleration = 1.0
 
     def identify(self) -> str:
-        return "rehearsal"
+        return "dry run"
 
     def enable(self) -> None:
         pass

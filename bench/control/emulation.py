@@ -6,8 +6,9 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from bench.config.station import Station
+from bench.config.station import InstrumentConfig, Site, Station
 from bench.config.tomlfile import FORMAT_VERSION
+from instruments.auxiliary import auxiliary_class
 from instruments.virtual.bench import Mounted, Place, VirtualBench
 from instruments.virtual.unit import UnitSpec
 from instruments.wire.format import WireFormat
@@ -22,23 +23,27 @@ def in_real_time(station: Station, **changes: Any) -> Station:
     return replace(station, config=station.config.model_copy(update={"virtual": virtual}))
 
 
+def place_of(site: Site) -> Place:
+    place = Place(site.latitude, site.heading, site.local_gravity)
+    if site.field is None:
+        return place
+    return replace(
+        place,
+        field_strength=site.field.strength,
+        field_inclination=site.field.inclination,
+        field_declination=site.field.declination,
+    )
+
+
 def start_virtual_bench(
     station: Station, wire: WireFormat, units: Sequence[UnitSpec], seed: int
 ) -> tuple[VirtualBench, Station]:
     """The bench, and the same station with real loopback addresses in place of "virtual"."""
-    config, site = station.config, station.config.site
+    config = station.config
     assert config.virtual is not None
-    place = Place(site.latitude, site.heading, site.local_gravity)
-    if site.field:
-        place = replace(
-            place,
-            field_strength=site.field.strength,
-            field_inclination=site.field.inclination,
-            field_declination=site.field.declination,
-        )
     bench = VirtualBench(
         config.virtual,
-        place,
+        place_of(config.site),
         {role: (axis.driver, axis.options) for role, axis in station.axes.items()},
         [
             Mounted(unit, wire, slot.mounting, slot.lever_arm)
@@ -55,10 +60,20 @@ def start_virtual_bench(
             slot.model_copy(update={"port": port.serial_url})
             for slot, port in zip(config.slots, bench.unit_ports, strict=False)
         ],
-        "fault_switch": config.fault_switch
-        and config.fault_switch.model_copy(update={"address": bench.switch.visa_address}),
     }
-    return bench, replace(station, config=config.model_copy(update=wiring))
+    wired = replace(station, config=config.model_copy(update=wiring))
+    served = {name: _serve(bench, name, each) for name, each in station.auxiliaries.items()}
+    return bench, wired.with_auxiliaries(served)
+
+
+def _serve(bench: VirtualBench, name: str, config: InstrumentConfig) -> InstrumentConfig:
+    if not config.address:
+        return config
+    driver = auxiliary_class(config.driver)
+    emulator = driver.emulator(driver.Options.model_validate(config.options), bench)
+    port = bench.serve_auxiliary(name, emulator)
+    address = port.visa_address if driver.visa else port.serial_url
+    return config.model_copy(update={"address": address})
 
 
 def served_station_file(station: Station) -> str:

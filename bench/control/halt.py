@@ -28,16 +28,16 @@ class _Stop(threading.Thread):
     def __init__(self, axis: Axis, timeout: float) -> None:
         super().__init__(name="stop", daemon=True)
         self._axis, self._deadline = axis, time.monotonic() + timeout
-        self._trouble = "its driver does not return"
+        self._error = "its driver does not return"
 
     def run(self) -> None:
         while True:
             try:
                 self._axis.stop()
             except Exception as error:
-                self._trouble = str(error) or type(error).__name__
+                self._error = str(error) or type(error).__name__
             else:
-                self._trouble = ""
+                self._error = ""
                 return
             if time.monotonic() > self._deadline:
                 return
@@ -46,10 +46,12 @@ class _Stop(threading.Thread):
     def outcome(self) -> str:
         """Empty if the stop was acknowledged."""
         self.join(max(self._deadline + _STUCK_DRIVER - time.monotonic(), 0.0))
-        return self._trouble
+        return self._error
 
 
 class Halt:
+    """Sends stops to a set of axes until each is acknowledged."""
+
     def __init__(
         self, axes: Mapping[str, Axis], clock: Clock, ramp: float, timeout: float | None = None
     ) -> None:
@@ -77,23 +79,23 @@ class Halt:
             self._covered.discard(role)
 
     def unacknowledged(self) -> dict[str, str]:
-        """Wait for the stops under way. Gives the trouble with each axis's last one."""
+        """Wait for the stops under way. Gives the error of each axis's last one."""
         with self._lock:
             stops, self._stops, self._covered = self._stops, [], set()
         outcomes = {role: stop.outcome() for role, stop in stops}
-        return {role: trouble for role, trouble in outcomes.items() if trouble}
+        return {role: error for role, error in outcomes.items() if error}
 
     def complete(self) -> list[str]:
         """Stop every axis. Returns a loud message for each that is not known to be at rest."""
         self.begin()
-        trouble = self.unacknowledged()
-        for role in [role for role in self._axes if role not in trouble]:
+        errors = self.unacknowledged()
+        for role in [role for role in self._axes if role not in errors]:
             if self._await_rest(role):
                 # Another program, or a command in flight, may have started it again.
                 self.begin([role])
                 if why := self.unacknowledged().get(role) or self._await_rest(role):
-                    trouble[role] = why
-        return [f"THE {role.upper()} MAY STILL BE MOVING: {why}" for role, why in trouble.items()]
+                    errors[role] = why
+        return [f"THE {role.upper()} MAY STILL BE MOVING: {why}" for role, why in errors.items()]
 
     def _await_rest(self, role: str) -> str:
         deadline = self._clock.now() + 2 * self.ramp + _GRACE

@@ -1,94 +1,102 @@
 """A station in use, from connecting its instruments to leaving them at rest."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from math import inf
 
 from bench.config.product import Procedure, Product
 from bench.config.station import Station
-from bench.control.drive import Drive
-from bench.control.halt import halt_for
-from bench.control.live_stage import LiveStage, ResumingRecorder
+from bench.control.auxiliaries import Auxiliaries
+from bench.control.commands import CommandRouter
+from bench.control.live_stage import LiveStage
 from bench.control.motion import Motion, Route
-from bench.control.motion_monitor import MotionMonitor, WatchedAxis
 from bench.control.recorder import MountedUnit, NoUnitLeft, Recorder
 from bench.control.rig import Rig
 from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.interrupts import Interrupts
 from bench.control.safety.watchdog import Watchdog
+from bench.control.supervised_axes import SupervisedAxes
 from bench.control.unit_links import UnitLinks
+from bench.core.events import AlarmEvent, IncidentEvent, MotionEvent, MotionState
+from bench.core.operator import Operator
 from bench.core.record import Instrument
-from bench.ui.terminal.prompts import tell_operator
-from instruments.clock import Clock, WallClock
+from instruments.auxiliary import Auxiliary
+from instruments.clock import Clock
 from instruments.errors import BenchError
 from instruments.links import Links
-from instruments.motion import open_axis
+from instruments.motion import Axis
 
-_STOPPING_TIME = 60.0
-"""The watchdog time once the stops are out, which allows for waiting on a dead link."""
+_READING_INTERVAL = 5.0
+"""Seconds between readings of the auxiliary instruments, while the axes rest."""
+_log = logging.getLogger(__name__)
 
 
 class LiveBench:
+    """A station's axes, auxiliary instruments and units, connected for one run."""
+
     def __init__(
         self,
         product: Product,
         station: Station,
         mounted_units: Sequence[MountedUnit],
         clock: Clock,
+        operator: Operator,
         prompt: Callable[[str], str] | None,
         abort_latch: AbortLatch,
         interrupts: Interrupts,
         watchdog: Watchdog | None,
     ) -> None:
+        """`prompt` is how drivers ask the operator. It is None in an unattended run."""
         self.station, self.mounted_units, self.clock = station, mounted_units, clock
         self.instruments: list[Instrument] = []
         self.hazards: list[str] = []
-        """The stops, and clearings of injected faults, that could not be confirmed."""
+        """What could not be confirmed as stopped, cleared or safe."""
         self.recorder: Recorder | None = None
-        self.units = UnitLinks(product, mounted_units, clock, self._heartbeat)
-        self._abort_latch, self._interrupts, self._watchdog, self._prompt = (
-            abort_latch,
-            interrupts,
-            watchdog,
-            prompt,
-        )
+        self._operator, self._prompt = operator, prompt
+        self._abort_latch, self._interrupts = abort_latch, interrupts
         self._stopped = self._parking = False
+        self._next_reading = inf
         self._cleanup = ExitStack()
-        self._links = self._cleanup.enter_context(Links(clock, self._traffic, prompt and self._ask))
-        drives = {
-            role: Drive(
-                role,
-                open_axis(axis.driver, axis.address, axis.options, self._links),
-                axis,
-                product.header.envelope,
-                clock,
-            )
-            for role, axis in station.axes.items()
-        }
-        self._halt = halt_for(drives, clock)
-        self.motion_monitor = MotionMonitor(abort_latch, self._halt, self._heartbeat)
-        self._cleanup.callback(self.motion_monitor.close)
-        for role, drive in drives.items():
-            if not drive.manual:
-                drive.axis = WatchedAxis(role, drive.axis, self.motion_monitor)
-        adaptive = product.header.schedule == "adaptive"
-        self.stage = LiveStage(drives, clock, station.config.site.clock_accuracy, adaptive, self)
+        links = self._cleanup.enter_context(Links(clock, self._traffic, prompt and self._ask))
+        header = product.header
+        self.axes = SupervisedAxes(
+            station.axes, header.envelope, links, abort_latch, watchdog, self._require_a_unit
+        )
+        self._cleanup.callback(self.axes.close)
+        self.units = UnitLinks(product, mounted_units, clock)
+        self.auxiliaries = Auxiliaries(
+            {name: each.connection for name, each in station.auxiliaries.items()}, links
+        )
+        self.commands = CommandRouter(self.units, self.auxiliaries, clock, self.axes.heartbeat)
+        self.axes.clearing = self.commands.clearing
+        self.stage = LiveStage(
+            self.axes.drives,
+            clock,
+            station.config.site.clock_accuracy,
+            header.schedule == "adaptive",
+            self.axes.monitor,
+            self,
+        )
         self.stage.on_poll.append(self._on_poll)
         for mounted in mounted_units:
             mounted.rig.performer = self._perform
 
     def open(self) -> None:
-        """Stop the axes if they move, identify them, hear from the units, and only then home."""
-        if isinstance(self.clock, WallClock):
-            self.motion_monitor.start()
+        """Stop the axes if they move, identify everything, await the units, and only then home."""
+        self.axes.start()
         drives = self.stage.drives
         if role := next((role for role, drive in drives.items() if drive.read().moving), None):
-            self._event(f"The {role} was moving when the run began, and was stopped.")
+            self._incident(f"The {role} was moving when the run began, and was stopped.")
             self.make_safe()
             if self.hazards:
                 raise BenchError(f"the {role} was moving when the run began, and took no stop")
             self._stopped = False
-        self.instruments = [_describe(drive) for drive in drives.values()]
-        self.units.connect(self.station, self._links, self._cleanup)
+        drivers: dict[str, Axis | Auxiliary] = {role: drive.axis for role, drive in drives.items()}
+        for name, driver in (drivers | self.auxiliaries.drivers).items():
+            self.instruments.append(_describe(name, self.station, driver.identify()))
+        self._next_reading = self.clock.now()
+        self.units.connect(self.station, self._cleanup)
         self.units.await_first_frames(self.stage.wait)
         self.stage.prepare()
 
@@ -100,27 +108,18 @@ class LiveBench:
                 Motion(self.stage, self._new_recorder("parking")).goto(0.0, 0.0)
 
     def make_safe(self) -> None:
-        """Stop the axes and clear injected faults. Never raises; see `hazards`."""
+        """Stop the axes, and make all else safe. It never raises: see `hazards`."""
         with self._interrupts.allowed(False):
             if self._stopped and not self.hazards:
                 return
-            self._halt.begin()
-            for drive in self.stage.drives.values():
-                drive.abandon()
-            if self._watchdog:
-                self._watchdog.beat(True, self.units.clearing, _STOPPING_TIME + 4 * self._halt.ramp)
-            uncleared = self.units.clear_faults()
-            self.hazards = self._halt.complete() + uncleared
-            self._stopped, self.motion_monitor.moving, self.motion_monitor.paused = (
-                True,
-                frozenset(),
-                "",
+            self.hazards = self.axes.make_safe(
+                lambda: self.commands.clear_faults() + self.auxiliaries.make_safe()
             )
-            if self._watchdog:
-                self._watchdog.beat(False, self.units.clearing)
+            self._stopped = True
+            self._publish_motion("unknown" if self.hazards else "stopped")
             for hazard in self.hazards:
-                tell_operator(hazard, alarm=True)
-                self._event(hazard)
+                self._operator.publish(AlarmEvent(hazard))
+                self._incident(hazard)
 
     def on_failure(self, error: BaseException) -> None:
         with self._interrupts.allowed(False):
@@ -133,7 +132,7 @@ class LiveBench:
                 self.make_safe()
 
     def on_rest(self, reason: str) -> None:
-        self._event(f"The axes were paused, since {reason}. A segment under way is repeated.")
+        self._incident(f"The axes were paused, since {reason}. A segment under way is repeated.")
         self.units.await_return(self.stage.wait)
 
     def close(self) -> None:
@@ -143,11 +142,12 @@ class LiveBench:
         mounted = next(mounted for mounted in self.mounted_units if mounted.rig is rig)
         if not mounted.fault:
             self._abort_latch.check()
+            _log.info("performing %s", name)
             try:
                 self.recorder = self._new_recorder(name)
                 procedure(Motion(self.stage, self.recorder))
                 self.recorder.finish()
-                for line, route in list(self.units.clearing):
+                for line, route in list(self.commands.clearing):
                     self._send(line, route, None)
             except NoUnitLeft as error:
                 self.on_failure(error)
@@ -158,13 +158,13 @@ class LiveBench:
             raise BenchError(mounted.fault)
 
     def _new_recorder(self, name: str) -> Recorder:
-        return ResumingRecorder(name, self.stage, self.mounted_units, self._send)
+        return Recorder(name, self.stage, self.mounted_units, self._send)
 
     def _send(self, line: str, route: Route, clear: str | None) -> None:
         try:
             self._abort_latch.check()
-            self.units.send(line, route, clear)
-            self._heartbeat()
+            self.commands.send(line, route, clear)
+            self.axes.heartbeat()
         except BaseException as error:
             self.on_failure(error)
             raise
@@ -172,17 +172,12 @@ class LiveBench:
     def _ask(self, message: str) -> str:
         """The operator may take any time. The stage asks only while every motor is at rest."""
         assert self._prompt
-        if self._watchdog:
-            self._watchdog.beat(False, self.units.clearing)
+        self.axes.expect_silence()
         return self._prompt(message)
 
-    def _heartbeat(self) -> None:
+    def _require_a_unit(self) -> None:
         if not self.units.any_left():
             raise NoUnitLeft(self.mounted_units[0].fault)
-        if self._watchdog:
-            self._watchdog.beat(
-                bool(self.motion_monitor.moving or self.units.clearing), self.units.clearing
-            )
 
     def _on_poll(self) -> None:
         table, tilt = self.stage.table, self.stage.tilt
@@ -190,30 +185,47 @@ class LiveBench:
         for mounted in self.mounted_units:
             mounted.writer.reading(table.read_at, table.status.position, tilt_angle, table.timing)
             mounted.writer.check()
-        self._heartbeat()
-        if self.motion_monitor.moving and not self.stage.resting and self.units.are_silent():
-            self.motion_monitor.pause("the unit stopped sending")
-        self.motion_monitor.check()
+        monitor = self.axes.monitor
+        self.axes.heartbeat()
+        if monitor.moving and not self.stage.resting and self.units.are_silent():
+            monitor.pause("the unit stopped sending")
+        paused = monitor.paused or self.stage.resting
+        self._publish_motion("paused" if paused else "moving" if monitor.moving else "holding")
+        monitor.check()
         self.units.keep_up()
+        # A slow instrument must not hold up the polls that watch a moving axis.
+        if not monitor.moving and self.clock.now() >= self._next_reading:
+            self._read_auxiliaries()
+
+    def _read_auxiliaries(self) -> None:
+        now = self.clock.now()
+        self._next_reading = now + _READING_INTERVAL
+        for name, values in self.auxiliaries.read().items():
+            for mounted in self.mounted_units:
+                mounted.writer.note("auxiliary", time=now, name=name, values=values)
+
+    def _publish_motion(self, state: MotionState) -> None:
+        angles = {role: drive.status.position for role, drive in self.stage.drives.items()}
+        self._operator.publish(MotionEvent(self.clock.now(), angles, state))
 
     def _traffic(self, address: str, direction: str, text: str) -> None:
+        _log.debug("%s %s %r", address, direction, text)
         if direction == "!":
-            self._event(f"{address}: {text}")
+            self._incident(f"{address}: {text}")
         for mounted in self.mounted_units:
             mounted.writer.traffic(self.clock.now(), address, direction, text)
-        self.motion_monitor.traffic(direction)
+        self.axes.monitor.traffic(direction)
 
-    def _event(self, message: str) -> None:
-        for mounted in self.mounted_units:
-            mounted.writer.event(self.clock.now(), message)
+    def _incident(self, message: str) -> None:
+        self._operator.publish(IncidentEvent(self.clock.now(), message))
 
 
-def _describe(drive: Drive) -> Instrument:
-    config = drive.config
+def _describe(name: str, station: Station, identity: str) -> Instrument:
+    config = station.instruments[name]
     return Instrument(
-        role=drive.role,
+        role=name,
         driver=config.driver,
-        identity=drive.axis.identify(),
+        identity=identity,
         asset=config.asset,
         calibrated=config.calibrated.isoformat() if config.calibrated else None,
         calibration_due=config.calibration_due.isoformat() if config.calibration_due else None,

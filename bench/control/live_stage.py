@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 from bench.control.drive import Drive
-from bench.control.motion import Action
 from bench.control.motion_monitor import MotionMonitor, Paused
-from bench.control.recorder import Recorder
 from bench.control.stage import GRACE, POLL, Stage
 from instruments.clock import Clock
 from instruments.errors import LinkError, MotionError
@@ -18,7 +16,7 @@ _SLOWEST_POLL = 1.0
 
 
 class Supervisor(Protocol):
-    motion_monitor: MotionMonitor
+    """Whoever answers for the bench when a motion fails or is paused."""
 
     def on_failure(self, error: BaseException) -> None:
         """Called before a procedure can catch the error."""
@@ -28,18 +26,20 @@ class Supervisor(Protocol):
 
 
 class LiveStage(Stage):
+    """A stage that reports every failure to its supervisor, and resumes a paused motion."""
+
     def __init__(
         self,
         drives: Mapping[str, Drive],
         clock: Clock,
         clock_accuracy: float,
         adaptive: bool,
+        monitor: MotionMonitor,
         supervisor: Supervisor,
     ) -> None:
         super().__init__(drives, clock, clock_accuracy, adaptive)
-        self.pauses = 0
         self.resting = False
-        self._supervisor, self._motion_monitor = supervisor, supervisor.motion_monitor
+        self._supervisor, self._monitor = supervisor, monitor
         self._nested = False
         self._spin_seconds = 0.0
 
@@ -68,7 +68,7 @@ class LiveStage(Stage):
             return action()
         try:
             self._nested = True
-            self._motion_monitor.abort_latch.check()
+            self._monitor.abort_latch.check()
             self._despite_pauses(action, self.table.rate if keep_spinning else 0.0)
             self._note_rest()
         except BaseException as error:
@@ -88,16 +88,16 @@ class LiveStage(Stage):
                 return action()
             except Paused:
                 continue
-        raise MotionError(f"{self._motion_monitor.paused}, {_MOST_PAUSES + 1} times in one motion")
+        raise MotionError(f"{self._monitor.paused}, {_MOST_PAUSES + 1} times in one motion")
 
     def _rest(self) -> None:
-        motion_monitor, reason = self._motion_monitor, self._motion_monitor.paused
+        monitor, reason = self._monitor, self._monitor.paused
         self.pauses += 1
-        drives = [self.drives[role] for role in sorted(motion_monitor.moving)]
-        motion_monitor.halt.begin(motion_monitor.moving)
-        for role, trouble in motion_monitor.halt.unacknowledged().items():
-            raise LinkError(f"{reason}, and the {role} then took no stop: {trouble}")
-        motion_monitor.paused = ""
+        drives = [self.drives[role] for role in sorted(monitor.moving)]
+        monitor.halt.begin(monitor.moving)
+        for role, error in monitor.halt.unacknowledged().items():
+            raise LinkError(f"{reason}, and the {role} then took no stop: {error}")
+        monitor.paused = ""
         try:
             self.resting = True
             if drives:
@@ -109,28 +109,6 @@ class LiveStage(Stage):
             self.resting = False
 
     def _note_rest(self) -> None:
-        motion_monitor = self._motion_monitor
-        motion_monitor.moving = frozenset(
-            role for role in motion_monitor.moving if not self.drives[role].holding
-        )
-        motion_monitor.heartbeat()
-
-
-class ResumingRecorder(Recorder):
-    """Records a take afresh if the axes were paused during it."""
-
-    _stage: LiveStage
-
-    def take(self, label: str, meta: Mapping[str, Any], action: Action, prepare: Action) -> None:
-        self._prepare = prepare
-        super().take(label, meta, action, prepare)
-
-    def _record(self, action: Action) -> dict[str, Any]:
-        for attempt in range(self._header.link.repeats + 1):
-            if attempt:
-                self._prepare()
-            pauses = self._stage.pauses
-            facts = super()._record(action)
-            if self._stage.pauses == pauses:
-                return facts
-        raise MotionError(f"{self.name}: every attempt at {self.label} had to be paused")
+        monitor = self._monitor
+        monitor.moving = frozenset(role for role in monitor.moving if not self.drives[role].holding)
+        monitor.heartbeat()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from bench.control.drive import Drive
 from bench.control.route import quickest_order
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 Action = Callable[[], object]
 Evaluate = Callable[["Rig"], Mapping[str, Estimate]]
-Route = Literal["unit", "switch"]
+Route = str
 Pose = tuple[float, float]
 """The table's angle and the tilt."""
 
@@ -36,6 +36,8 @@ class SegmentSink(Protocol):
 
 
 class Motion:
+    """What a procedure is given: the commands that move the bench and record segments."""
+
     def __init__(self, stage: Stage, recorder: SegmentSink) -> None:
         self._stage, self._recorder = stage, recorder
 
@@ -119,7 +121,7 @@ class Motion:
         self.take(label, rest_turn_rest, lambda: self.goto(*start), axis=axis, rate=rate, **meta)
 
     def send(self, line: str, route: Route = "unit", clear: str | None = None) -> None:
-        """Send a line to the units, or to the station's fault switch.
+        """Send a line to the units, or to the auxiliary instrument that `route` names.
 
         `clear` is the line that undoes it. Unless the procedure sends that itself, the bench does,
         however the run ends.

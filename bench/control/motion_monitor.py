@@ -22,7 +22,7 @@ class Paused(MotionError):
 
 
 class MotionMonitor:
-    """A set latch ends all motion. A slow reply only pauses it, since the link may recover."""
+    """A thread that stops the axes when the latch is set, and pauses them on a slow reply."""
 
     def __init__(self, abort_latch: AbortLatch, halt: Halt, heartbeat: Callable[[], None]) -> None:
         self.abort_latch, self.halt, self.heartbeat = abort_latch, halt, heartbeat

@@ -10,7 +10,7 @@ from bench.control.motion import Action, Evaluate, Route
 from bench.control.rig import Rig
 from bench.control.stage import Stage
 from bench.control.stopping_rule import has_failed, needs_more
-from instruments.errors import BenchError
+from instruments.errors import BenchError, MotionError
 
 _ARRIVAL_WAITS = (0.02, 0.02, 0.06, 0.2, 0.3)
 
@@ -28,6 +28,8 @@ class MountedUnit:
 
 
 class Recorder:
+    """Journals one procedure's segments, and repeats each that is paused or spoiled."""
+
     def __init__(
         self,
         name: str,
@@ -35,23 +37,28 @@ class Recorder:
         mounted_units: Sequence[MountedUnit],
         send: Callable[[str, Route, str | None], None],
     ) -> None:
-        self.name, self.label, self.round = name, "", 0
+        self.name, self.round = name, 0
         self._stage, self._mounted_units, self._send = stage, mounted_units, send
         self._header = mounted_units[0].rig.product.header
         self._numbers = count()
         self._commands: list[tuple[float, str]] = []
 
     def take(self, label: str, meta: Mapping[str, Any], action: Action, prepare: Action) -> None:
-        self.label = label
         entry = {"procedure": self.name, "take": next(self._numbers), "round": self.round}
         waiting = self._live_units()
-        for repeats_left in range(self._header.link.repeats, -1, -1):
+        repeats_left = pauses_left = self._header.link.repeats
+        while waiting:
             prepare()
+            pauses = self._stage.pauses
             facts = {**entry, "label": label, "meta": meta, **self._record(action)}
-            self._await_frames(waiting, facts["start"], facts["end"])
-            waiting = [mounted for mounted in waiting if self._file(mounted, facts, repeats_left)]
-            if not waiting:
-                break
+            if self._stage.pauses == pauses:
+                self._await_frames(waiting, facts["start"], facts["end"])
+                waiting = [each for each in waiting if self._file(each, facts, repeats_left)]
+                repeats_left, pauses_left = repeats_left - 1, self._header.link.repeats
+            elif pauses_left:
+                pauses_left -= 1
+            else:
+                raise MotionError(f"{self.name}: every attempt at {label} had to be paused")
         self._live_units()
 
     def send(self, line: str, route: Route, clear: str | None) -> None:

@@ -11,6 +11,8 @@ from instruments.errors import BenchError
 
 
 class Rig:
+    """One unit's view of the bench: it performs motions, and gives their segments."""
+
     def __init__(self, product: Product, station: Station, capture: Capture) -> None:
         self.product, self.station, self.capture = product, station, capture
         self.geometry = station.geometry(capture.slot)
@@ -31,6 +33,11 @@ class Rig:
     def segments(self, name: str) -> list[Segment]:
         """What has been recorded of those motions so far."""
         return self._performed.get(name) or self.capture.segments(name)
+
+    def readings(self, name: str) -> list[tuple[float, dict[str, float]]]:
+        """The times and readings so far of that auxiliary instrument."""
+        entries = self.capture.entries("auxiliary")
+        return [(each["time"], each["values"]) for each in entries if each["name"] == name]
 
     def clock_error(self) -> Estimate:
         """The unit's true sample rate over its nominal one, minus 1, on the bench's clock."""

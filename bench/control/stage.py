@@ -13,16 +13,21 @@ _STEADY_POLLS = 3
 _SETTLED_SHARE = 0.25
 """An axis has settled once it stays within this share of its position tolerance."""
 GRACE = 5.0
-_HOMING_TIME = 180.0
+HOMING_TIME = 180.0
+_INSTANT = 1e-9
 
 
 class Stage:
+    """The table and the tilt axis, moved together."""
+
     def __init__(
         self, drives: Mapping[str, Drive], clock: Clock, clock_accuracy: float, adaptive: bool
     ) -> None:
         self.drives, self.clock = drives, clock
         self.table, self.tilt = drives["table"], drives.get("tilt")
         self._clock_accuracy, self._adaptive = clock_accuracy, adaptive
+        self.pauses = 0
+        """How often a motion has been stopped as a precaution, and taken up again."""
         self.on_poll: list[Callable[[], None]] = []
 
     @property
@@ -37,7 +42,7 @@ class Stage:
             drive.axis.enable()
         for drive in drives:
             drive.axis.home()
-        self._come_to_rest(drives, 0.0, _HOMING_TIME)
+        self._come_to_rest(drives, 0.0, HOMING_TIME)
 
     def poll(self) -> None:
         for drive in self.drives.values():
@@ -52,7 +57,7 @@ class Stage:
         if self.table.rate:
             poll = min(poll, POLL)
         end = self.clock.now() + seconds
-        while (left := end - self.clock.now()) > 1e-9:
+        while (left := end - self.clock.now()) > _INSTANT:
             self.clock.sleep(min(left, poll))
             self.poll()
 
@@ -86,9 +91,11 @@ class Stage:
             self._come_to_rest([self.table], expected, expected + GRACE)
 
     def _come_to_rest(self, drives: Sequence[Drive], expected: float, timeout: float) -> None:
-        self.wait(expected)
+        if expected > _INSTANT:
+            self.wait(expected)
+        else:
+            self.poll()
         deadline = self.clock.now() + timeout
-        self.poll()
         while busy := [drive.role for drive in drives if drive.status.moving]:
             if self.clock.now() > deadline:
                 raise MotionError(f"the {busy[0]} was still moving {timeout:.0f} s too late")

@@ -1,58 +1,62 @@
 """The order of events in a live run. docs/safety.md gives the reasons for it."""
 
+import logging
 import os
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
+from bench.config.station import Station
 from bench.control.emulation import start_virtual_bench
 from bench.control.live_bench import LiveBench
 from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.interrupts import Interrupts
-from bench.control.safety.station_lock import StationLock
 from bench.control.safety.watchdog import Watchdog
+from bench.control.supervised_axes import hold_station
+from bench.core.event_stream import EventStream
+from bench.core.events import NoticeEvent
 from bench.history import file_run
-from bench.run.request import Outcome, RunRequest, Setup, prepare
+from bench.run.outcome import Outcome, announce
+from bench.run.request import RunRequest, Setup, prepare
 from bench.run.run_markers import marked_folders
 from bench.run.session.launch import run_pytest
 from bench.run.slots import SlotRun, open_slot
 from bench.run.time_remaining import TimeRemaining
 from bench.run.unit_run import UnitRun
-from bench.ui.terminal.progress import Progress
-from bench.ui.terminal.prompts import ask_operator, tell_operator
-from instruments.clock import Clock, WallClock
+from instruments.clock import WallClock
 from instruments.virtual.bench import VirtualBench
 from instruments.virtual.controllers import virtual_operator
 
 RunSteps = Callable[[UnitRun, Callable[[], None]], None]
 """Runs one unit's plan, and calls back when the last step is over, before any report is written."""
 
-Prompt = Callable[[str], str]
+_log = logging.getLogger(__name__)
 
 
-def run_plan(request: RunRequest) -> list[Outcome]:
+def run_plan(request: RunRequest, events: EventStream | None = None) -> list[Outcome]:
     """Test the units on the table. Raises InputError, before anything moves, for bad input.
 
-    A signal ends the run as ABORTED. One that comes after the last record is sealed raises
-    KeyboardInterrupt instead.
+    Without `events`, nobody is told or asked anything. A signal ends the run as ABORTED. One that
+    comes after the last record is sealed raises KeyboardInterrupt instead.
     """
 
     def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
         run_pytest(unit, wrap_up, request.pytest_args)
 
-    return LiveRun(prepare(request)).execute(steps)
+    return LiveRun(prepare(request), events).execute(steps)
 
 
 class LiveRun:
-    def __init__(self, setup: Setup, prompt: Prompt = ask_operator) -> None:
-        self.setup, self._prompt = setup, prompt
-        self.virtual: VirtualBench | None = None
+    """One table load, from taking the station to sealing each unit's folder."""
+
+    def __init__(self, setup: Setup, events: EventStream | None) -> None:
+        self.setup, self._events, self._attended = setup, events or EventStream(), bool(events)
+        self._virtual_operator: Callable[[str], str] | None = None
         self._abort_latch = AbortLatch()
         self._interrupts = Interrupts(self._abort_latch)
         self._slot_runs: list[SlotRun] = []
-        self._progress: Progress | None = None
         self._resources = ExitStack()
         self._released = False
 
@@ -74,81 +78,93 @@ class LiveRun:
         stopped = any(each.unit.aborted for each in self._slot_runs)
         if self._abort_latch.aborted and not (stopped or bench.hazards):
             for outcome in outcomes:
-                tell_operator(f"already sealed as {outcome.record.verdict}: {outcome.folder}")
+                self._tell(f"already sealed as {outcome.record.verdict}: {outcome.folder}")
             raise KeyboardInterrupt(self._abort_latch.aborted)
+        announce(outcomes, self._events)
         return outcomes
 
     def _open(self) -> LiveBench:
         """Everything that can still refuse the run. It sends nothing to any instrument."""
         setup, request = self.setup, self.setup.request
         purpose = f"a run of {setup.product.name} on {', '.join(request.serials)}"
-        lock = StationLock(setup.station, purpose, request.unattended)
-        self._resources.enter_context(lock)
-        self._abort_latch.abort_sources += [lock.stop_request, self._interrupts.pending]
+        hold_station(
+            setup.station,
+            purpose,
+            self._abort_latch,
+            self._interrupts,
+            self._resources,
+            request.unattended,
+        )
+        _log.info("starting %s, on station %s", purpose, setup.station.path)
         started = datetime.now().astimezone()
         self._expired = setup.station.calibration_faults(started.date())
         for fault in self._expired:
-            tell_operator(f"this run cannot PASS: {fault}")
+            self._tell(f"this run cannot PASS: {fault}")
         with ExitStack() as undo:
             for slot in range(len(request.serials)):
-                self._slot_runs.append(open_slot(setup, slot, started, undo))
-                self._resources.callback(self._slot_runs[-1].mounted.writer.close)
-            bench = self._connect(None if setup.virtual_units else self._start_watchdog(lock))
+                opened = open_slot(setup, slot, started, self._events, undo)
+                self._slot_runs.append(opened)
+                self._resources.callback(opened.mounted.writer.close)
+                self._resources.callback(self._events.subscribe_inline(opened.journal))
+            bench = self._connect(None if setup.virtual_units else self._start_watchdog())
             undo.pop_all()
         return bench
 
-    def _start_watchdog(self, lock: StationLock) -> Watchdog:
+    def _start_watchdog(self) -> Watchdog:
         station, baud = self.setup.station, self.setup.product.wire.baud
         ports = [(slot.port, baud) for slot in station.config.slots[: len(self._slot_runs)]]
         notes = [each.marker.watchdog_note for each in self._slot_runs]
-        watchdog = self._resources.enter_context(Watchdog(station, lock.stems, ports, notes))
-        self._abort_latch.fault_sources.append(watchdog.trouble)
-        return watchdog
+        return self._resources.enter_context(Watchdog(station, self._abort_latch, ports, notes))
 
     def _connect(self, watchdog: Watchdog | None) -> LiveBench:
-        setup, station = self.setup, self.setup.station
-        clock: Clock = WallClock()
-        if setup.virtual_units:
-            self.virtual, station = start_virtual_bench(
-                station, setup.product.wire, setup.virtual_units, setup.request.seed or 0
-            )
-            self._resources.callback(self.virtual.close)
-            clock = self.virtual.clock
-            self._prompt = virtual_operator(
-                {
-                    axis.options.get("name", "manual stage"): self.virtual.axes[role]
-                    for role, axis in station.axes.items()
-                    if axis.driver == "manual"
-                }
-            )
-        prompt = None if setup.request.unattended else self._ask
-        mounted_units = [each.mounted for each in self._slot_runs]
+        setup = self.setup
+        virtual, station = self._emulate() if setup.virtual_units else (None, setup.station)
         bench = LiveBench(
             setup.product,
             station,
-            mounted_units,
-            clock,
-            prompt,
+            [each.mounted for each in self._slot_runs],
+            virtual.clock if virtual else WallClock(),
+            self._events,
+            self._ask if (virtual or self._attended) and not setup.request.unattended else None,
             self._abort_latch,
             self._interrupts,
             watchdog,
         )
         self._resources.callback(bench.close)
-        if self.virtual:
-            self.virtual.host = bench.units
-        if not setup.request.quiet:
-            time_remaining = TimeRemaining(
-                setup.dry_runs, setup.product.header.schedule == "adaptive"
-            )
-            progress = self._progress = self._resources.enter_context(Progress())
-            bench.stage.on_poll.append(
-                lambda: progress.update(*time_remaining.now(bench.recorder, clock.now()))
-            )
+        if virtual:
+            virtual.host = bench.commands
+        remaining = TimeRemaining(setup.dry_runs, setup.product.header.schedule == "adaptive")
+        bench.stage.on_poll.append(
+            lambda: self._events.publish(remaining.progress(bench.recorder, bench.clock.now()))
+        )
         return bench
 
+    def _emulate(self) -> tuple[VirtualBench, Station]:
+        setup = self.setup
+        virtual, station = start_virtual_bench(
+            setup.station, setup.product.wire, setup.virtual_units, setup.request.seed or 0
+        )
+        self._resources.callback(virtual.close)
+        self._virtual_operator = virtual_operator(
+            {
+                axis.options.get("name", "manual stage"): virtual.axes[role]
+                for role, axis in station.axes.items()
+                if axis.driver == "manual"
+            }
+        )
+        return virtual, station
+
     def _ask(self, message: str) -> str:
-        with self._progress.paused() if self._progress else nullcontext():
-            return self._prompt(message)
+        if self._virtual_operator is None:
+            return self._events.ask(message, check=self._abort_latch.check)
+        if self.setup.request.prompt_when_virtual and (
+            reply := self._events.ask(message, check=self._abort_latch.check)
+        ):
+            return reply
+        return self._virtual_operator(message)
+
+    def _tell(self, text: str) -> None:
+        self._events.publish(NoticeEvent(text))
 
     def _test(self, bench: LiveBench, steps: RunSteps) -> None:
         try:
@@ -182,7 +198,7 @@ class LiveRun:
         except BaseException as error:
             bench.on_failure(error)
         bench.make_safe()
-        bench.motion_monitor.close()
+        bench.axes.close()
         self._released = True
         self._abort_latch.is_set()  # a last look at the watchdog and at requests to stop
         for each in self._slot_runs:
@@ -200,6 +216,7 @@ class LiveRun:
         unit = slot_run.unit
         unit.faults[:0] = self._bench_faults(bench, slot_run)
         slot_run.marker.release(finished=unit.file(lambda: self._abort_latch.aborted))
+        _log.info("filed %s as %s", unit.folder, unit.record.verdict)
         failed = bool(self._abort_latch.faults or bench.hazards)
         return Outcome(unit.record, unit.folder, not bench.hazards, failed)
 
@@ -216,9 +233,9 @@ class LiveRun:
             for each in recover(others):
                 if each.record:
                     file_run(each.folder, request.history)
-                    tell_operator(f"completed the record of a killed run: {each.folder}")
+                    self._tell(f"completed the record of a killed run: {each.folder}")
                 elif each.problem:
-                    tell_operator(each.problem)
+                    self._tell(each.problem)
 
 
 def _check_history(request: RunRequest) -> None:

@@ -24,6 +24,8 @@ KILLED = "the run was killed, or could not write to its disk; its record was com
 
 @dataclass(frozen=True)
 class Recovery:
+    """What became of one unsealed folder."""
+
     folder: Path
     record: Record | None = None
     problem: str = ""

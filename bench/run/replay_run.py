@@ -10,8 +10,10 @@ from bench.capture.reader import Capture
 from bench.config.product import Product, load_product
 from bench.config.workspace import locate
 from bench.control.rig import Rig
+from bench.core.operator import Operator
 from bench.core.record import Record
-from bench.run.request import Outcome, checked_plans
+from bench.run.outcome import Outcome, announce
+from bench.run.request import checked_plans
 from bench.run.session.launch import run_pytest
 from bench.run.unit_run import UnitRun
 from bench.storage.folder import (
@@ -34,7 +36,11 @@ _OF_THE_RUN = {
 
 
 def replay_run(
-    source: Path, out: Path, product_file: str | Path | None = None, stored_plans: bool = False
+    source: Path,
+    out: Path,
+    operator: Operator,
+    product_file: str | Path | None = None,
+    stored_plans: bool = False,
 ) -> Outcome:
     """Whatever was wrong with the bench in the original run stays wrong in the replay."""
     original, station = read_record(source), stored_station(source)
@@ -64,7 +70,8 @@ def replay_run(
         record.warnings.append("The plans have changed since the original run.")
     shutil.copytree(source / layout.FOLDER, folder / layout.FOLDER, copy_function=shutil.copyfile)
     store_inputs(folder, product, station, plans)
-    unit = UnitRun(record, folder, Rig(product, station, Capture(folder, product, station)), plans)
+    rig = Rig(product, station, Capture(folder, product, station))
+    unit = UnitRun(record, folder, rig, plans, operator)
     unit.aborted = endings[-1]["aborted"] if endings else "the original run was killed"
     unit.faults += endings[-1]["faults"] if endings else []
     unit.save_unfinished()
@@ -72,7 +79,9 @@ def replay_run(
     carried = [] if unit.aborted or unit.faults else inherited_gaps(original)
     run_pytest(unit, lambda: unit.gaps.extend(carried))
     unit.file()
-    return Outcome(record, folder)
+    outcome = Outcome(record, folder)
+    announce([outcome], operator)
+    return outcome
 
 
 def _original_plans(source: Path, product: Product, stored: bool) -> list[Path]:

@@ -1,4 +1,4 @@
-"""What a run is asked to do, checked in full before anything moves; and how it ended."""
+"""What a run is asked to do, checked in full before anything moves."""
 
 import getpass
 from collections.abc import Sequence
@@ -10,7 +10,6 @@ from bench.config.product import Product, load_product
 from bench.config.station import Station, load_station
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import DryRun, dry_run_procedures
-from bench.core.record import Record, gravest
 from instruments.errors import InputError
 from instruments.virtual.unit import UnitSpec
 
@@ -19,6 +18,8 @@ MAX_SERIAL_LENGTH = 200
 
 @dataclass(frozen=True)
 class RunRequest:
+    """The arguments of a run, as the user gave them."""
+
     product: str | Path
     serials: Sequence[str]
     """One for each unit on the table, in the order of the station's slots."""
@@ -33,30 +34,15 @@ class RunRequest:
     history: str | None = None
     unattended: bool = False
     """Never prompt."""
-    quiet: bool = False
-    """Show no progress."""
+    prompt_when_virtual: bool = False
+    """The virtual operator acts only once a front end has answered the prompt."""
     pytest_args: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
-class Outcome:
-    record: Record
-    folder: Path
-    bench_safe: bool = True
-    """False if the axes are not known to be at rest, or an injected fault to be cleared."""
-    bench_failed: bool = False
-    """The station itself failed, as opposed to this unit or its link."""
-    warnings: Sequence[str] = ()
-    """What went wrong after the record was sealed."""
-
-
-def exit_code(outcomes: Sequence[Outcome]) -> int:
-    """The exit code of the gravest of the units' verdicts."""
-    return gravest(each.record.verdict for each in outcomes).exit_code
-
-
-@dataclass(frozen=True)
 class Setup:
+    """A request with its files loaded and checked."""
+
     request: RunRequest
     product: Product
     station: Station
@@ -72,7 +58,7 @@ def prepare(request: RunRequest) -> Setup:
     _check_serials(request.serials, product, station)
     if request.unattended and any(axis.driver == "manual" for axis in station.axes.values()):
         raise InputError(f"{station.path}: a manual stage needs an operator")
-    return replace(setup, virtual_units=_virtual_units(request, product, station))
+    return replace(setup, virtual_units=load_virtual_units(request, product, station))
 
 
 def load_setup(request: RunRequest) -> Setup:
@@ -121,19 +107,22 @@ def _check_serials(serials: Sequence[str], product: Product, station: Station) -
         raise InputError("--serial is required")
     if len(serials) > slots:
         raise InputError(f"{station.path}: slots: {slots} listed, but {len(serials)} serials given")
-    if len(set(serials)) < len(serials):
-        raise InputError("--serial: the same serial number is given twice")
-    for serial in serials:
-        if not serial.strip() or not serial.isprintable() or len(serial) > MAX_SERIAL_LENGTH:
-            raise InputError(
-                f"--serial {serial!r}: give 1 to {MAX_SERIAL_LENGTH} printable characters"
-            )
-        if not product.accepts_serial(serial):
-            pattern = product.header.serial_pattern
-            raise InputError(f"{product.path}: serial_pattern: {serial!r} does not match {pattern}")
+    for slot, serial in enumerate(serials):
+        if problem := serial_problem(serial, serials[:slot], product):
+            raise InputError(f"--serial {serial!r}: {problem}")
 
 
-def _virtual_units(request: RunRequest, product: Product, station: Station) -> list[UnitSpec]:
+def serial_problem(serial: str, earlier: Sequence[str], product: Product) -> str:
+    """Why that serial cannot go into the slot after the `earlier` ones; empty if it can."""
+    if not serial.strip() or not serial.isprintable() or len(serial) > MAX_SERIAL_LENGTH:
+        return f"a serial has 1 to {MAX_SERIAL_LENGTH} printable characters"
+    if not product.accepts_serial(serial):
+        pattern, source = product.header.serial_pattern, f" ({product.path}: serial_pattern)"
+        return f"not a serial of {product.name}, which must match {pattern}{source}"
+    return f"given twice: already in slot {earlier.index(serial) + 1}" if serial in earlier else ""
+
+
+def load_virtual_units(request: RunRequest, product: Product, station: Station) -> list[UnitSpec]:
     if station.config.virtual is None:
         if request.sim_units or request.seed is not None:
             raise InputError(f"--sim-unit and --seed need the virtual bench, not {station.path}")
@@ -141,7 +130,7 @@ def _virtual_units(request: RunRequest, product: Product, station: Station) -> l
     if request.seed is not None and request.seed < 0:
         raise InputError("--seed must not be negative")
     names: list[str | Path | None] = [*request.sim_units] or [None]
-    if len(names) not in (1, len(request.serials)):
+    if len(names) not in (1, count := max(len(request.serials), 1)):
         raise InputError("give --sim-unit once, or once for each --serial")
     units = [load_virtual_unit(name, product) for name in names]
-    return units * (len(request.serials) // len(units))
+    return units * (count // len(units))

@@ -16,6 +16,8 @@ _MARK = ".run"
 
 
 class RunMarker:
+    """The mark and the lock that show one run to be under way."""
+
     def __init__(self, folder: Path) -> None:
         self._home = folder.absolute().parent / MARKERS
         self.mark = self._home / f"{folder.name}{_MARK}"

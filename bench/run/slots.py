@@ -11,6 +11,8 @@ from bench.capture.writer import CaptureWriter
 from bench.config.workspace import is_shipped
 from bench.control.recorder import MountedUnit
 from bench.control.rig import Rig
+from bench.core.events import IncidentEvent, MeasurementEvent, RunEvent
+from bench.core.operator import Operator
 from bench.core.record import Record
 from bench.run.request import Setup, operator_name
 from bench.run.run_markers import RunMarker
@@ -22,12 +24,23 @@ _MARKER_TIMEOUT = 10.0
 
 @dataclass(frozen=True)
 class SlotRun:
+    """One slot's unit: its run, its place on the bench, and the mark that it is under way."""
+
     unit: UnitRun
     mounted: MountedUnit
     marker: RunMarker
 
+    def journal(self, event: RunEvent) -> None:
+        """Subscribe it inline, so that a kill loses nothing that was published."""
+        if isinstance(event, IncidentEvent):
+            self.mounted.writer.event(event.time, event.message)
+        elif isinstance(event, MeasurementEvent) and event.serial == self.unit.record.serial:
+            self.mounted.writer.note("measurement", entry=event.measurement.model_dump())
 
-def open_slot(setup: Setup, slot: int, started: datetime, undo: ExitStack) -> SlotRun:
+
+def open_slot(
+    setup: Setup, slot: int, started: datetime, operator: Operator, undo: ExitStack
+) -> SlotRun:
     """Closing `undo` leaves no trace, for a run that is refused before anything has moved."""
     product, station = setup.product, setup.station
     folder = new_folder(setup.request.out, started, product.name, setup.request.serials[slot])
@@ -40,8 +53,8 @@ def open_slot(setup: Setup, slot: int, started: datetime, undo: ExitStack) -> Sl
     undo.callback(writer.close)
     writer.check()
     rig = Rig(product, station, Capture(folder, product, station))
-    unit = UnitRun(_new_record(setup, slot, started, folder.name), folder, rig, setup.plans)
-    unit.checks.journal = lambda entry: writer.note("measurement", entry=entry.model_dump())
+    record = _new_record(setup, slot, started, folder.name)
+    unit = UnitRun(record, folder, rig, setup.plans, operator)
     unit.save_unfinished()
     return SlotRun(unit, MountedUnit(rig, writer), marker)
 

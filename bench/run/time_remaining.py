@@ -1,13 +1,14 @@
-"""How much table time is left, from the rehearsal."""
+"""How much table time is left, from the dry run."""
 
 from collections.abc import Mapping
 
 from bench.control.dry_run import DryRun
 from bench.control.recorder import Recorder
+from bench.core.events import ProgressEvent
 
 
 class TimeRemaining:
-    """On an adaptive schedule a round counts only once it has begun."""
+    """The expected table time. On an adaptive schedule a round counts only once it has begun."""
 
     def __init__(self, dry_runs: Mapping[str, DryRun], adaptive: bool) -> None:
         self._ahead = {
@@ -19,8 +20,7 @@ class TimeRemaining:
         self._current: tuple[str, int] | None = None
         self._current_ends = 0.0
 
-    def now(self, recorder: Recorder | None, time: float) -> tuple[str, float, float]:
-        """The activity, the time spent, and the expected total."""
+    def progress(self, recorder: Recorder | None, time: float) -> ProgressEvent:
         activity = "parking" if self._current else "connecting"
         if recorder:
             activity = recorder.name + (f", round {recorder.round + 1}" if recorder.round else "")
@@ -28,4 +28,4 @@ class TimeRemaining:
                 self._current = (recorder.name, recorder.round)
                 self._current_ends = time + self._ahead.pop(self._current, 0.0)
         ahead = sum(s for (_, number), s in self._ahead.items() if not (self._adaptive and number))
-        return activity, time, max(time, self._current_ends) + ahead
+        return ProgressEvent(activity, time, max(time, self._current_ends) + ahead)

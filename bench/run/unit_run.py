@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
+from bench.config.product import Product
 from bench.control.rig import Rig
 from bench.control.safety.abort_latch import explain
 from bench.core.checks import Checks
 from bench.core.estimate import Estimate
+from bench.core.events import MeasurementEvent
+from bench.core.operator import Operator
 from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.run.finalize import file_record, withdraw
@@ -17,28 +20,32 @@ from bench.storage.records import write_record
 UNFINISHED = "the run did not finish: it is still going, or it was killed"
 
 
-class _JournalledChecks(Checks):
-    journal: Callable[[Measurement], None] | None = None
+class _PublishedChecks(Checks):
+    def __init__(self, product: Product, serial: str, operator: Operator) -> None:
+        super().__init__(product.limits, product.decision_rule)
+        self._serial, self._operator = serial, operator
 
     def __call__(self, name: str, estimate: Estimate) -> Measurement:
         entry = super().__call__(name, estimate)
-        if self.journal:
-            self.journal(entry)
+        self._operator.publish(MeasurementEvent(self._serial, entry.model_copy()))
         return entry
 
 
 @dataclass(eq=False)
 class UnitRun:
+    """One unit's record in the making, with all that stands against a PASS."""
+
     record: Record
     folder: Path
     rig: Rig
     plans: Sequence[Path]
+    operator: Operator
     aborted: str = ""
     faults: list[str] = field(default_factory=list)
     gaps: list[str] = field(default_factory=lambda: ["the plan was not run"])
 
     def __post_init__(self) -> None:
-        self.checks = _JournalledChecks(self.rig.product.limits, self.rig.product.decision_rule)
+        self.checks = _PublishedChecks(self.rig.product, self.record.serial, self.operator)
 
     def save_unfinished(self) -> None:
         """What a killed run leaves behind."""

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import cos, floor, radians, sin
 from typing import Any, Protocol
@@ -37,6 +37,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Mounted:
+    """A virtual unit in its slot."""
+
     unit: UnitSpec
     wire: WireFormat
     mounting: Vector
@@ -47,7 +49,7 @@ class Host(Protocol):
     """Lets a stepped clock wait for bytes in flight, so that a seeded run repeats exactly."""
 
     def bytes_written(self) -> int:
-        """To the units and the fault switch, in all."""
+        """To the units in all, directly or through an auxiliary instrument."""
 
     def await_bytes(self, slot: int, count: int) -> None:
         """Return once `count` more bytes have been read from that unit, or cannot be."""
@@ -77,6 +79,8 @@ def build_world(spec: VirtualSpec, place: Place, axes: Mapping[str, VirtualAxis]
 
 
 class VirtualBench:
+    """Emulated controllers, instruments and units around one rigid body, on local ports."""
+
     def __init__(
         self,
         spec: VirtualSpec,
@@ -102,14 +106,14 @@ class VirtualBench:
             )
             for slot, each in enumerate(mounted)
         ]
-        self._heard, self._hearing = 0, threading.Condition()
+        self._received, self._receiving = 0, threading.Condition()
         self.controllers = {
             role: serve(driver, options, self.axes[role], spec.transport)
             for role, (driver, options) in drivers.items()
             if driver in EMULATORS
         }
-        self.unit_ports = [self._listening_port([unit]) for unit in self.units]
-        self.switch = self._listening_port(self.units)
+        self.unit_ports = [self._open_port(self.commands_to([unit])) for unit in self.units]
+        self.auxiliaries: dict[str, Port] = {}
         self._closing = threading.Event()
         self._streamer = threading.Thread(target=self._stream, name="virtual units", daemon=True)
         if spec.real_time:
@@ -119,23 +123,32 @@ class VirtualBench:
         self._closing.set()
         if self._streamer.is_alive():
             self._streamer.join()
-        for port in (*self.controllers.values(), *self.unit_ports, self.switch):
+        for port in (*self.controllers.values(), *self.unit_ports, *self.auxiliaries.values()):
             port.close()
 
-    def _listening_port(self, units: Sequence[VirtualUnit]) -> Port:
+    def serve_auxiliary(self, name: str, connect: Callable[[], Handler]) -> Port:
+        self.auxiliaries[name] = self._open_port(connect)
+        return self.auxiliaries[name]
+
+    def commands_to(self, units: Sequence[VirtualUnit]) -> Callable[[], Handler]:
+        """For a port whose bytes reach those units."""
+
         def connect() -> Handler:
             listeners = [unit.listener(self.clock.now) for unit in units]
 
             def receive(data: bytes) -> bytes:
                 for listener in listeners:
                     listener(data)
-                with self._hearing:
-                    self._heard += len(data)
-                    self._hearing.notify_all()
+                with self._receiving:
+                    self._received += len(data)
+                    self._receiving.notify_all()
                 return b""
 
             return receive
 
+        return connect
+
+    def _open_port(self, connect: Callable[[], Handler]) -> Port:
         return PtyPort(connect) if self._spec.transport == "pty" else TcpPort(connect)
 
     def _deliver(self, now: float) -> None:
@@ -148,9 +161,9 @@ class VirtualBench:
     def _step_to(self, end: float) -> None:
         assert self._stepped is not None
         written = self.host.bytes_written() if self.host else 0
-        with self._hearing:
-            if not self._hearing.wait_for(lambda: self._heard >= written, _TIMEOUT):
-                self._heard = written  # lost on a dropped link
+        with self._receiving:
+            if not self._receiving.wait_for(lambda: self._received >= written, _TIMEOUT):
+                self._received = written  # lost on a dropped link
         burst = floor(end / self._spec.burst) * self._spec.burst
         if burst > self._stepped.time:
             self._stepped.time = burst

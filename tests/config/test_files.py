@@ -27,7 +27,7 @@ BASES = {"product": "imu", "station": "virtual", "unit": "imu/good"}
         ("product", "[tumble\n", "line 2"),
         ("product", "format_version = 2", "upgrade it"),
         ("product", "plans = ['test_nothing.py']", "plans: test_nothing.py: no such file"),
-        ("product", "serial_pattern = '[0-9]+'", "'A' does not match"),
+        ("product", "serial_pattern = '[0-9]+'", "'A': not a serial of mine"),
         ("product", "[wire]\nsample_rat = 5", "wire.sample_rat: unknown key"),
         ("product", "[limits]\n'accel.scal.x' = {within = 1}", "did you mean 'accel.scale.x'?"),
         ("product", "[limits]\naccel.scale.x = {within = 1}", "in quotes"),
@@ -93,11 +93,11 @@ def test_a_plan_with_a_syntax_error_is_refused(cli, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_files_saved_by_notepad_load(tmp_path, encoding, capsys):
+def test_files_saved_by_notepad_load(tmp_path, encoding, caplog):
     path = tmp_path / "mine.toml"
     path.write_bytes('extends = "triaxial"\r\ntitle = "Größe ±2 g"\r\n'.encode(encoding))
     assert load_product(path).header.title == "Größe ±2 g"
-    assert ("line 2 is not UTF-8" in capsys.readouterr().err) == (encoding == "cp1252")
+    assert ("line 2 is not UTF-8" in caplog.text) == (encoding == "cp1252")
 
 
 def test_every_shipped_file_loads():

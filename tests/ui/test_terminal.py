@@ -3,7 +3,8 @@ import io
 import pytest
 
 from bench.storage.seal import seal
-from bench.ui.terminal.summary import Progress, print_measurements, print_summary
+from bench.ui.terminal.progress import Progress
+from bench.ui.terminal.summary import print_measurements, print_summary
 from tests.reports.records import MARKUP, full_record
 
 
@@ -60,7 +61,7 @@ def test_the_summary_promises_no_certificate_that_is_missing(capsys, tmp_path):
 def test_users_text_is_neither_markup_nor_a_control_code(capsys, tmp_path):
     print_measurements(record := full_record(MARKUP))
     print_summary(record, tmp_path)
-    Progress(10).update(MARKUP, 1, 10)
+    Progress().update(MARKUP, 1, 10)
     for text in capsys.readouterr():
         assert "<b>../1</b>" in text
         assert "[bold]" in text
@@ -78,9 +79,9 @@ def test_a_windows_code_page_can_show_the_table():
 
 def test_a_log_gets_few_lines():
     log = io.StringIO()
-    with Progress(600, log, now=lambda: 0) as progress:
-        for tenth in range(6000):
-            progress.update("tumble", tenth / 10, 600)
+    progress = Progress(log, now=lambda: 0)
+    for tenth in range(6000):
+        progress.update("tumble", tenth / 10, 600)
     lines = log.getvalue().splitlines()
     assert len(lines) == 5
     assert lines[1] == " 20%  8 min 00 s of table time left: tumble"
@@ -88,7 +89,7 @@ def test_a_log_gets_few_lines():
 
 def test_a_slow_run_still_logs_each_minute():
     log, seconds = io.StringIO(), iter(range(300))
-    progress = Progress(40_000, log, now=lambda: next(seconds))
+    progress = Progress(log, now=lambda: next(seconds))
     for done in range(300):
         progress.update("noise", done, 40_000)
     assert log.getvalue().count("\n") == 5
@@ -96,23 +97,23 @@ def test_a_slow_run_still_logs_each_minute():
 
 def test_a_terminal_gets_one_line_that_clears_for_a_prompt_and_at_the_end():
     terminal, seconds = Terminal(), iter(range(100))
-    with Progress(100, terminal, now=lambda: next(seconds)) as progress:
-        progress.update("a very long activity " * 9, 10, 100)
-        assert len(terminal.last_line()) < 80
-        progress.update("spin", 50, 100)
-        assert terminal.last_line() == "[##########----------]  50%  50 s of table time left: spin"
-        with progress.paused():
-            progress.update("remount", 60, 100)
-            assert terminal.last_line() == ""
-        progress.update("spin", 130, 100)
-        assert "100%  0 s" in terminal.last_line()
+    progress = Progress(terminal, now=lambda: next(seconds))
+    progress.update("a very long activity " * 9, 10, 100)
+    assert len(terminal.last_line()) < 80
+    progress.update("spin", 50, 100)
+    assert terminal.last_line() == "[##########----------]  50%  50 s of table time left: spin"
+    progress.erase()
+    assert terminal.last_line() == ""
+    progress.update("spin", 130, 100)
+    assert "100%  0 s" in terminal.last_line()
+    progress.erase()
     assert terminal.last_line() == ""
     assert "\n" not in terminal.getvalue()
 
 
 def test_a_terminal_is_not_redrawn_for_every_call():
     terminal = Terminal()
-    progress = Progress(100, terminal, now=lambda: 0)
+    progress = Progress(terminal, now=lambda: 0)
     for done in range(100):
         progress.update("spin", done, 100)
     assert terminal.getvalue().count("\r") == 1
@@ -120,6 +121,6 @@ def test_a_terminal_is_not_redrawn_for_every_call():
 
 def test_a_lost_terminal_does_not_end_the_run():
     terminal = Terminal()
-    with Progress(100, terminal) as progress:
-        terminal.close()
-        progress.update("spin", 1, 100)
+    progress = Progress(terminal)
+    terminal.close()
+    progress.update("spin", 1, 100)

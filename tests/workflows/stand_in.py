@@ -13,7 +13,7 @@ class StandIn:
     def __init__(self):
         self.script, self.requests = [], []
 
-    def __call__(self, request):
+    def __call__(self, request, events):
         self.requests.append(request)
         fields = self.script.pop(0) if self.script else {}
         if isinstance(fields, BaseException):

@@ -19,9 +19,7 @@ def table_seconds(name, schedule, settings):
         product = Path(folder, "variant.toml")
         product.write_text("\n".join(lines), encoding="utf-8")
         history = str(Path(folder, "history.sqlite"))
-        request = RunRequest(
-            product, ["SN1"], out=Path(folder), schedule=schedule, history=history, quiet=True
-        )
+        request = RunRequest(product, ["SN1"], out=Path(folder), schedule=schedule, history=history)
         return run_plan(request)[0].record.table_time_s
 
 

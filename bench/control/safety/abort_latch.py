@@ -6,7 +6,7 @@ from instruments.errors import BenchError
 
 
 class AbortLatch:
-    """Any thread, and a signal handler, may set it; so it takes no lock."""
+    """The first reason to abort a run. It takes no lock, because a signal handler may set it."""
 
     def __init__(self) -> None:
         self.aborted = ""

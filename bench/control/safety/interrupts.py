@@ -29,13 +29,16 @@ _UNWINDING = 2.0
 
 
 class Interrupts:
-    """A signal always sets the latch. Only inside `allowed` does it raise KeyboardInterrupt."""
+    """A run's signal handlers.
+
+    A signal always sets the latch. Only inside `allowed` does it raise KeyboardInterrupt.
+    """
 
     def __init__(self, abort_latch: AbortLatch) -> None:
         self._abort_latch = abort_latch
         self._allowed = False
         self._raised_at = -inf
-        self._ear: socket.socket | None = None
+        self._wakeup: socket.socket | None = None
         self._installed = ExitStack()
 
     def __enter__(self) -> Self:
@@ -48,10 +51,10 @@ class Interrupts:
                 signal.signal(number, self._handle)
                 self._installed.callback(signal.signal, number, before or signal.SIG_DFL)
         # Python's handler waits while the main thread is in a C library; this socket does not.
-        bell, self._ear = socket.socketpair()
-        for end in (bell, self._ear):
+        sender, self._wakeup = socket.socketpair()
+        for end in (sender, self._wakeup):
             self._installed.enter_context(end).setblocking(False)
-        earlier = signal.set_wakeup_fd(bell.fileno(), warn_on_full_buffer=False)
+        earlier = signal.set_wakeup_fd(sender.fileno(), warn_on_full_buffer=False)
         self._installed.callback(signal.set_wakeup_fd, earlier)
         return self
 
@@ -62,7 +65,7 @@ class Interrupts:
     def pending(self) -> str:
         """For another thread: the reason of a signal that has just arrived, if any."""
         with suppress(OSError):
-            for number in self._ear.recv(64) if self._ear else b"":
+            for number in self._wakeup.recv(64) if self._wakeup else b"":
                 if number in STOP_SIGNALS:
                     return STOP_SIGNALS[number]
         return ""

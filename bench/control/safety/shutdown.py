@@ -1,14 +1,13 @@
 """Makes a station safe from outside its run: for the watchdog process and for `gyrobench stop`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import closing
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
+from bench.control.auxiliaries import UNIT, Auxiliaries, Connection
 from bench.control.halt import Halt
-from bench.control.switch import FaultSwitchLink
 from instruments.clock import WallClock
-from instruments.errors import LinkError
-from instruments.links import LinkOptions, Links, open_serial
+from instruments.links import Links, open_serial
 from instruments.motion import open_axis
 
 if TYPE_CHECKING:
@@ -21,48 +20,48 @@ TIMEOUT = 10.0
 class Wiring(TypedDict):
     """All that is needed of a station, as plain data that can be handed to another process."""
 
-    axes: dict[str, tuple[str, str, Mapping[str, Any]]]
+    axes: dict[str, Connection]
+    auxiliaries: dict[str, Connection]
     ramp: float
     unit_ports: list[tuple[str, int]]
-    switch: tuple[str, dict[str, Any]] | None
 
 
 def wiring_of(station: "Station", unit_ports: Iterable[tuple[str, int]] = ()) -> Wiring:
     """`unit_ports` gives each unit's address and baud rate."""
-    axes, switch = station.axes, station.config.fault_switch
     return Wiring(
-        axes={role: (axis.driver, axis.address, axis.options) for role, axis in axes.items()},
-        ramp=max(axis.max_rate / axis.max_acceleration for axis in axes.values()),
+        axes={role: axis.connection for role, axis in station.axes.items()},
+        auxiliaries={name: each.connection for name, each in station.auxiliaries.items()},
+        ramp=max(axis.max_rate / axis.max_acceleration for axis in station.axes.values()),
         unit_ports=list(unit_ports),
-        switch=(switch.address, switch.options.model_dump()) if switch else None,
     )
 
 
 class Shutdown:
-    """Making one loads the drivers, and connects to nothing."""
+    """One attempt to make a station safe. Making it loads the drivers, and connects to nothing."""
 
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         self._links = Links(WallClock())
         axes = {role: open_axis(*axis, self._links) for role, axis in wiring["axes"].items()}
         self._halt = Halt(axes, self._links.clock, wiring["ramp"], TIMEOUT)
+        self._auxiliaries = Auxiliaries(wiring["auxiliaries"], self._links)
 
     def carry_out(self, clearing: Iterable[tuple[str, str]] = ()) -> list[str]:
-        """Stop, send each (line, route) that clears a fault, and disconnect. Gives the problems."""
+        """Stop, send each (line, route) that clears a fault, and disconnect. Gives the hazards."""
         with self._links:
             self._halt.begin()
-            problems = [problem for order in clearing for problem in self._clear(*order)]
-            return self._halt.complete() + problems
+            hazards = [hazard for order in clearing for hazard in self._clear(*order)]
+            hazards += self._auxiliaries.make_safe()
+            return self._halt.complete() + hazards
 
     def _clear(self, line: str, route: str) -> list[str]:
         errors: list[Exception] = []
-        if route == "switch" and (switch := self._wiring["switch"]):
+        if route != UNIT:
             try:
-                link = self._links.open(FaultSwitchLink, switch[0], LinkOptions(**switch[1]))
-                link.write_line(line)
-            except LinkError as error:
+                self._auxiliaries[route].send(line)
+            except Exception as error:  # a user's driver can fail in any way
                 errors.append(error)
-        for address, baud in self._wiring["unit_ports"] if route == "unit" else []:
+        for address, baud in self._wiring["unit_ports"] if route == UNIT else []:
             try:
                 with closing(open_serial(address, baud, 0)) as port:
                     port.write(f"\r\n{line}\r\n".encode("ascii"))

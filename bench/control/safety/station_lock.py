@@ -47,9 +47,8 @@ def lock_stems(station: "Station") -> dict[Path, str]:
     config = station.config
     if config.virtual:
         return {}
-    addresses = [axis.address for axis in station.axes.values()]
+    addresses = [each.address for each in station.instruments.values()]
     addresses += [slot.port for slot in config.slots]
-    addresses += [config.fault_switch.address] if config.fault_switch else []
     names = {
         hashlib.sha256(os.fsencode(canonical_address(address))).hexdigest()[:20]: address
         for address in addresses
@@ -63,7 +62,10 @@ def shared_lock(path: Path) -> BaseFileLock:
 
 
 class StationLock:
-    """Entering raises InputError, naming the holder, if any of the station's ports is in use."""
+    """The exclusive use of a station's ports.
+
+    Entering raises InputError, naming the holder, if any of them is in use.
+    """
 
     def __init__(self, station: "Station", purpose: str, unattended: bool = False) -> None:
         """A series of `unattended` runs also heeds a stop that falls between two of them."""

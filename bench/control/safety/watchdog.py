@@ -12,7 +12,9 @@ from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.shutdown import wiring_of
+from bench.control.safety.station_lock import lock_stems
 from instruments.errors import BenchError
 
 if TYPE_CHECKING:
@@ -27,24 +29,28 @@ _START_TIMEOUT = 90.0
 
 
 class Watchdog:
-    """Entering returns once the watchdog is ready. Leaving dismisses it, so stop the axes first."""
+    """The run's handle on its watchdog process.
+
+    Entering returns once that is ready. Leaving dismisses it, so stop the axes first.
+    """
 
     def __init__(
         self,
         station: "Station",
-        lock_stems: Iterable[Path],
+        abort_latch: AbortLatch,
         unit_ports: Iterable[tuple[str, int]] = (),
         notes: Iterable[Path] = (),
     ) -> None:
-        """The watchdog writes what it did into each of the files `notes`."""
+        """Its failure sets the latch. It writes what it did into each of the files `notes`."""
+        self._abort_latch = abort_latch
         self._orders = {
             "run": os.getpid(),
             "wiring": wiring_of(station, unit_ports),
-            "locks": [str(stem.with_suffix(".guard")) for stem in lock_stems],
+            "locks": [str(stem.with_suffix(".guard")) for stem in lock_stems(station)],
             "notes": [str(path.absolute()) for path in notes],
         }
         self._started = threading.Event()
-        self._trouble = ""
+        self._failure = ""
         self._state: dict[str, Any] = {}
         self._beaten_at, self._deadline = -inf, inf
         self._sent = self._answered = 0
@@ -62,14 +68,17 @@ class Watchdog:
         )
         threading.Thread(target=self._listen, name="watchdog", daemon=True).start()
         self._send(self._orders)
-        if not self._started.wait(_START_TIMEOUT) or self._trouble:
+        if not self._started.wait(_START_TIMEOUT) or self._failure:
             self._process.kill()
             self.__exit__()
-            raise BenchError(f"nothing was moved: {self._trouble or 'the watchdog did not start'}")
+            raise BenchError(f"nothing was moved: {self._failure or 'the watchdog did not start'}")
+        self._abort_latch.fault_sources.append(self.failure)
         return self
 
     def __exit__(self, *exception: object) -> None:
         assert self._process.stdin
+        with suppress(ValueError):
+            self._abort_latch.fault_sources.remove(self.failure)
         self._send({"dismissed": True})
         self._deadline = inf
         with suppress(OSError):
@@ -87,23 +96,23 @@ class Watchdog:
         """
         state = {"within": (within or HANG_TIMEOUT) if moving else None, "clearing": list(clearing)}
         now = time.monotonic()
-        self.trouble()  # a beat that comes too late must not hide that it did
+        self.failure()  # a beat that comes too late must not hide that it did
         if state != self._state or now - self._beaten_at >= _BEAT:
             self._state, self._beaten_at = state, now
             self._deadline = now + (within or HANG_TIMEOUT) if moving else inf
             self._send(state)
 
-    def trouble(self) -> str:
+    def failure(self) -> str:
         """Why the run must not go on; empty while all is well."""
         # Judged by our own clock, since a run that wakes may get here before the watchdog's word.
         if time.monotonic() > self._deadline:
             self._note_hang()
         if self._sent - self._answered > _MOST_UNANSWERED:
-            self._trouble = self._trouble or "the watchdog process has stopped answering"
-        return self._trouble
+            self._failure = self._failure or "the watchdog process has stopped answering"
+        return self._failure
 
     def _note_hang(self) -> None:
-        self._trouble = self._trouble or (
+        self._failure = self._failure or (
             f"the run hung for more than {HANG_TIMEOUT:g} s, so its watchdog stopped the bench"
         )
 
@@ -118,14 +127,14 @@ class Watchdog:
         with self._process.stdout as words:
             for line in words:
                 word, _, detail = line.decode(errors="replace").strip().partition(" ")
-                if word == "heard":
+                if word == "ack":
                     self._answered += 1
                     self._started.set()
                 elif word == "fired":
                     self._note_hang()
                 elif word == "failed":
-                    self._trouble = f"the watchdog process failed: {detail}"
-        self._trouble = self._trouble or "the watchdog process has died, so the run has no watchdog"
+                    self._failure = f"the watchdog process failed: {detail}"
+        self._failure = self._failure or "the watchdog process has died, so the run has no watchdog"
         self._started.set()
 
 

@@ -23,7 +23,7 @@ _EARLIER_WATCHDOG = 60.0
 """How long the watchdog of a killed run may take to finish with the station."""
 
 
-class _Watch:
+class _HeartbeatLoop:
     def __init__(self, orders: dict[str, Any], held: ExitStack) -> None:
         self._orders, self._parent = orders, os.getppid()
         for path in orders["locks"]:
@@ -50,7 +50,7 @@ class _Watch:
                 return
             deadline = time.monotonic() + (message["within"] or inf)
             self._clearing = message["clearing"]
-            _tell("heard")
+            _tell("ack")
         self._fire("died")
 
     def _end_hang(self) -> None:
@@ -63,16 +63,16 @@ class _Watch:
 
     def _fire(self, what: str) -> None:
         began = datetime.now().astimezone()
-        problems = self._shutdown.carry_out(self._clearing)
+        hazards = self._shutdown.carry_out(self._clearing)
         done = "stopped the axes" + " and cleared the injected fault" * bool(self._clearing)
         lines = [f"At {began:%Y-%m-%d %H:%M:%S} the run {what}; its watchdog "]
-        lines[0] += "could not make the bench safe." if problems else f"{done}."
-        text = "\n".join([*lines, *problems]) + "\n"
+        lines[0] += "could not make the bench safe." if hazards else f"{done}."
+        text = "\n".join([*lines, *hazards]) + "\n"
         for note in self._notes:
             with suppress(OSError):
                 os.write(note, text.encode(errors="replace"))
         with suppress(OSError):
-            bell = "\a" if problems else ""
+            bell = "\a" if hazards else ""
             os.write(2, f"{bell}\ngyrobench: {text}".encode(errors="replace"))
 
 
@@ -99,11 +99,11 @@ def main() -> None:
         return
     with ExitStack() as held:
         try:
-            watch = _Watch(orders, held)
+            watch = _HeartbeatLoop(orders, held)
         except Exception as error:
             _tell(f"failed {' '.join(str(error).split())}")
             return
-        _tell("heard")
+        _tell("ack")
         watch.keep(messages)
 
 

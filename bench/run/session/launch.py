@@ -24,6 +24,7 @@ def run_pytest(unit: "UnitRun", wrap_up: Callable[[], None], extra: Sequence[str
         *("-p", "pytest_metadata.plugin", "-p", "pytest_html.plugin", "-p", "pytest_html.fixtures"),
         *(f"-pno:{name}" for name in ("terminal", "cacheprovider", "faulthandler", "stepwise")),
         *("-pno:unraisableexception", "-pno:terminalprogress"),
+        "--log-level=WARNING",  # what --verbose shows stays out of the reports
         *extra,
         *map(str, unit.plans),
     ]

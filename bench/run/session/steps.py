@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from bench.control.safety.abort_latch import explain
+from bench.core.events import StepEvent
 from bench.core.record import Step, Verdict
 from bench.core.verdict import describe
 from bench.families import family_modules
@@ -39,6 +40,8 @@ def register_fixtures(config: pytest.Config) -> None:
 
 
 class PlanSteps:
+    """The pytest plugin that turns one unit's tests into the steps on its record."""
+
     def __init__(self, unit: "UnitRun", wrap_up: Callable[[], None]) -> None:
         self._unit, self._wrap_up = unit, wrap_up
         self._steps: dict[pytest.Item, Step] = {}
@@ -86,6 +89,7 @@ class PlanSteps:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> None:
         self._unit.checks.step = item.name
+        self._publish(item, finished=False)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
@@ -120,6 +124,16 @@ class PlanSteps:
         elif report.failed:
             step.outcome, step.message = "failed", report.longreprtext
         return report
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
+        result = yield
+        self._publish(item, finished=True)
+        return result
+
+    def _publish(self, item: pytest.Item, finished: bool) -> None:
+        step = self._steps[item].model_copy()
+        self._unit.operator.publish(StepEvent(self._unit.record.serial, step, finished))
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         # pytest raises its own kind of KeyboardInterrupt when a plan cannot be loaded.

@@ -38,7 +38,7 @@ def _help() -> str:
         "Usage: gyrobench COMMAND [ARGS]...\n\n"
         "A hardware-in-the-loop test bench for inertial sensors.\n"
         "Try it on the virtual bench: gyrobench run triaxial --serial SN001\n\n"
-        f"Commands (each takes --help):\n{rows}\n\n"
+        f"Commands (each takes --help, and --verbose for diagnostics):\n{rows}\n\n"
         "Exit codes: 0 PASS, 1 FAIL, 2 bad input, 3 ERROR or ABORTED, 4 INCONCLUSIVE.\n"
         "`nightly` adds 5 (the bench has drifted) and 6 (the bench is not known to be safe)."
     )
@@ -46,7 +46,9 @@ def _help() -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code."""
-    name, *args = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    words = list(sys.argv[1:] if argv is None else argv)
+    verbose = "--verbose" in words
+    name, *args = [word for word in words if word != "--verbose"] or ["--help"]
     if name in ("--help", "-h", "--version"):
         print(f"gyrobench {__version__}" if name == "--version" else _help())
         return 0
@@ -55,7 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small, and the acquisition needs a core more than the algebra does.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        return _dispatch(name, args)
+        from bench.ui.terminal.diagnostics import diagnostics
+
+        with diagnostics(verbose):
+            return _dispatch(name, args)
     except InputError as error:
         return _complain(str(error), BAD_INPUT)
     except (BenchError, OSError) as error:

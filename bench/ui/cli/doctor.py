@@ -43,6 +43,7 @@ def doctor(
 
     Nothing moves without --move. Exit code: 0 all is well, 3 something is not, 2 bad input.
     """
+    from bench.ui.terminal.display import terminal
     from bench.workflows.doctor.findings import Report
 
     if not 0.5 <= seconds <= 600:
@@ -59,20 +60,21 @@ def doctor(
     if network and (whole or port is not None):
         raise InputError("--network is for the listing, so give it alone")
 
-    report = Report()
-    if port is not None:
-        from bench.workflows.doctor.examination import examine_port
+    with terminal() as events:
+        report = Report(events)
+        if port is not None:
+            from bench.workflows.doctor.examination import examine_port
 
-        examine_port(port, baud, product, seconds, report)
-    elif whole:
-        from bench.workflows.doctor.examination import DoctorRequest, examine_station
+            examine_port(port, baud, product, seconds, report)
+        elif whole:
+            from bench.workflows.doctor.examination import DoctorRequest, examine_station
 
-        request = DoctorRequest(station, product, seconds, units, sim_unit or (), move, home)
-        examine_station(request, report)
-    else:
-        from bench.workflows.doctor.ports import list_resources
+            request = DoctorRequest(station, product, seconds, units, sim_unit or (), move, home)
+            examine_station(request, report)
+        else:
+            from bench.workflows.doctor.ports import list_resources
 
-        list_resources(report, network)
-        raise typer.Exit(0)
-    report.conclude()
+            list_resources(report, network)
+            raise typer.Exit(0)
+        report.conclude()
     raise typer.Exit(BENCH_FAILED if report.problems else 0)

@@ -33,6 +33,7 @@ def line(
 ) -> None:
     """Test one unit after another: scan its serial, mount it, confirm, and read the verdict."""
     from bench.run import RunRequest
+    from bench.ui.terminal.display import terminal
     from bench.workflows.line.loop import Line
 
     request = RunRequest(
@@ -45,4 +46,6 @@ def line(
         operator=operator,
         history=history,
     )
-    raise typer.Exit(Line(request, slots).work())
+    with terminal() as events:
+        code = Line(request, events, slots).work()
+    raise typer.Exit(code)

@@ -23,19 +23,23 @@ def nightly(
     check: Annotated[bool, typer.Option("--check", help="Check every file; move nothing.")] = False,
 ) -> None:
     """Run a list of plans unattended, and watch reference units for drift of the bench."""
+    from bench.core.events import MessageEvent
     from bench.core.text import counted
     from bench.history.location import locate
+    from bench.ui.terminal.display import terminal
     from bench.workflows.nightly.results import EXIT_CODES
-    from bench.workflows.nightly.runner import run_night, say
+    from bench.workflows.nightly.runner import run_night
     from bench.workflows.nightly.settings import load_programme
     from bench.workflows.nightly.summary import summary_page
 
     locate(history, out)
     programme = load_programme(file, out, history)
-    if check:
-        say(f"{programme.title}: {counted(len(programme.jobs), 'run')} checked; nothing was moved.")
-        return
-    night = run_night(programme)
-    say(f"\n{night.outcome}{'  SIMULATED' if night.simulated else ''}  {night.headline}")
-    say(f"Summary: {summary_page(night)}")
+    with terminal() as events:
+        if check:
+            runs = counted(len(programme.jobs), "run")
+            events.publish(MessageEvent(f"{programme.title}: {runs} checked; nothing was moved."))
+            return
+        night = run_night(programme, events)
+        outcome = f"{night.outcome}{'  SIMULATED' if night.simulated else ''}  {night.headline}"
+        events.publish(MessageEvent(f"\n{outcome}\nSummary: {summary_page(night)}"))
     raise typer.Exit(EXIT_CODES[night.outcome])

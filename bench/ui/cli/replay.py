@@ -37,9 +37,9 @@ def replay(
     ] = False,
 ) -> None:
     """Recompute a run from its raw capture, with no hardware, as a new record."""
-    from bench.run import replay_run
+    from bench.run import exit_code, replay_run
     from bench.storage.provenance import damage, require_outside
-    from bench.ui.terminal.outcomes import report_outcomes
+    from bench.ui.terminal.display import terminal
 
     if product is not None and stored_plans:
         raise InputError("--product names its own plans, so it cannot go with --stored-plans")
@@ -53,12 +53,12 @@ def replay(
         sys.dont_write_bytecode or stored_plans,
     )
     try:
-        outcome = replay_run(folder, out, product, stored_plans)
+        with terminal() as events:
+            outcome = replay_run(folder, out, events, product, stored_plans)
     finally:
         sys.dont_write_bytecode = before
-    code = report_outcomes([outcome])
     print(printable(_comparison(read_record(folder), outcome.record)))
-    raise typer.Exit(code)
+    raise typer.Exit(exit_code([outcome]))
 
 
 def _comparison(original: Record, again: Record) -> str:

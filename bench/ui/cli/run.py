@@ -39,8 +39,8 @@ def run(
     ] = None,
 ) -> None:
     """Test a unit and issue its certificate."""
-    from bench.run import RunRequest, run_plan
-    from bench.ui.terminal.outcomes import report_outcomes
+    from bench.run import RunRequest, exit_code, run_plan
+    from bench.ui.terminal.display import terminal
 
     request = RunRequest(
         product=product,
@@ -55,4 +55,6 @@ def run(
         history=history,
         pytest_args=["-k", keyword] if keyword else [],
     )
-    raise typer.Exit(report_outcomes(run_plan(request)))
+    with terminal() as events:
+        outcomes = run_plan(request, events)
+    raise typer.Exit(exit_code(outcomes))

@@ -1,18 +1,22 @@
 """`pytest testplans --product …`: the same run as `gyrobench run`, inside the user's own pytest."""
 
-from collections.abc import Callable
-from contextlib import suppress
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pytest
 
+from bench.core.text import printable
+from bench.run import exit_code
 from bench.run.live_run import LiveRun
 from bench.run.request import RunRequest, Setup, prepare
 from bench.run.session.steps import PlanSteps, register_fixtures
 from bench.run.unit_run import UnitRun
-from bench.ui.terminal.outcomes import report_outcomes
-from bench.ui.terminal.prompts import ask_operator, tell_operator
+from bench.ui.terminal.diagnostics import diagnostics
+from bench.ui.terminal.display import terminal
 from instruments.errors import BenchError, InputError
 
 _OPTIONS = {
@@ -27,9 +31,13 @@ _OPTIONS = {
     "schedule": "adaptive or fixed (default: as the product says)",
 }
 _NO_RUN = ("help", "collectonly", "showfixtures", "show_fixtures_per_test", "markers", "setupplan")
+_SHOWING_TIME = 1.0
+"""Seconds for the terminal to show a run's first notices, before pytest captures its output."""
 
 
 class CommandLine:
+    """The pytest plugin that adds a run's options, and wraps the session in a live run."""
+
     def __init__(self) -> None:
         self._inside = False
 
@@ -48,6 +56,7 @@ class CommandLine:
         self._inside = True
 
         def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
+            events.flush(_SHOWING_TIME)
             config.pluginmanager.register(PlanSteps(unit, wrap_up))
             try:
                 config.hook.pytest_cmdline_main(config=config)
@@ -56,23 +65,29 @@ class CommandLine:
                 with suppress(OSError):
                     config._ensure_unconfigure()
 
-        def prompt(message: str) -> str:
-            capture: Any = config.pluginmanager.get_plugin("capturemanager")
-            if capture is None or config.getoption("capture") == "no":
-                return ask_operator(message)
-            capture.suspend_global_capture(in_=True)
-            try:
-                return ask_operator(message)
-            finally:
-                capture.resume_global_capture()
-
         try:
-            setup = prepare(_request(config))
-            _choose_plans(config, setup)
-            return report_outcomes(LiveRun(setup, prompt).execute(steps))
+            with diagnostics(verbose=False), terminal(False, partial(_keyboard, config)) as events:
+                setup = prepare(_request(config))
+                _choose_plans(config, setup)
+                return exit_code(LiveRun(setup, events).execute(steps))
         except (InputError, BenchError, OSError, KeyboardInterrupt) as error:
-            tell_operator(str(error) or "interrupted")
+            with suppress(OSError, ValueError):
+                print(f"gyrobench: {printable(str(error) or 'interrupted')}", file=sys.stderr)
             return 2 if isinstance(error, InputError) else 3
+
+
+@contextmanager
+def _keyboard(config: pytest.Config) -> Iterator[None]:
+    """Takes the terminal back from pytest's capture, for the length of a prompt."""
+    capture: Any = config.pluginmanager.get_plugin("capturemanager")
+    if capture is None or config.getoption("capture") == "no":
+        yield
+        return
+    capture.suspend_global_capture(in_=True)
+    try:
+        yield
+    finally:
+        capture.resume_global_capture()
 
 
 def _named_paths(config: pytest.Config) -> list[Path]:
@@ -126,5 +141,4 @@ def _request(config: pytest.Config) -> RunRequest:
         operator=given["operator"] or "",
         history=given["history"],
         schedule=given["schedule"],
-        quiet=True,
     )

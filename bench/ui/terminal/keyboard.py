@@ -2,17 +2,18 @@
 
 import sys
 from contextlib import suppress
+from typing import TextIO
 
 
-def ask(prompt: str) -> str:
+def ask(prompt: str, stream: TextIO) -> str:
     """A line without the spaces around it. Raises EOFError when the input ends."""
-    print(prompt, end="", flush=True)
+    print(prompt, end="", file=stream, flush=True)
     try:
         answer = input()
     except UnicodeDecodeError:
         answer = "\0"  # No serial has this, so it is refused like any other misread.
     if not sys.stdin.isatty():
-        print()
+        print(file=stream)
     # PowerShell puts a byte-order mark before piped text.
     return answer.strip().lstrip("\ufeff")
 

@@ -3,9 +3,9 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Self, TextIO
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TextIO
 
 from bench.core.text import duration, printable
 
@@ -24,7 +24,6 @@ class Progress:
 
     def __init__(
         self,
-        total_s: float = 0.0,
         stream: TextIO | None = None,
         *,
         now: Callable[[], float] = time.monotonic,
@@ -32,24 +31,13 @@ class Progress:
         self._stream = stream or sys.stderr
         self._now = now
         self._live = self._stream.isatty() and os.environ.get("TERM") != "dumb"
-        self._state = ("starting", 0.0, total_s)
+        self._state = ("starting", 0.0, 0.0)
         self._shown_at = -float("inf")
         self._shown_part = -1
         self._width = 0
-        self._paused = False
-
-    def __enter__(self) -> Self:
-        if self._live:
-            self._draw()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._erase()
 
     def update(self, activity: str, done_s: float, total_s: float) -> None:
         self._state = (activity, done_s, total_s)
-        if self._paused:
-            return
         now = self._now()
         if self._live:
             if now - self._shown_at >= _REDRAW_S:
@@ -60,16 +48,6 @@ class Progress:
         if part > self._shown_part or now - self._shown_at >= _PLAIN_SILENCE_S:
             self._shown_at, self._shown_part = now, max(part, self._shown_part)
             self._write(self._words() + "\n")
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """Clear the line and keep quiet, so that an operator can be asked something."""
-        was_paused, self._paused = self._paused, True
-        self._erase()
-        try:
-            yield
-        finally:
-            self._paused, self._shown_at = was_paused, -float("inf")
 
     def _fraction(self) -> float:
         _, done_s, total_s = self._state
@@ -88,10 +66,11 @@ class Progress:
         self._write(f"\r{line:<{self._width}}")
         self._width = len(line)
 
-    def _erase(self) -> None:
+    def erase(self) -> None:
+        """Clear the line, so that something else can be written. The next update redraws it."""
         if self._width:
             self._write(f"\r{' ' * self._width}\r")
-            self._width = 0
+            self._width, self._shown_at = 0, -float("inf")
 
     def _columns(self) -> int:
         with suppress(OSError, ValueError):

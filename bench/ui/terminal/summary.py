@@ -17,9 +17,6 @@ from bench.reports.coefficients import grid
 from bench.reports.wording import tally
 from bench.storage.records import CERTIFICATE_FILE
 from bench.storage.seal import MANIFEST_FILE
-from bench.ui.terminal.progress import Progress
-
-__all__ = ["Progress", "print_measurements", "print_summary"]
 
 _MOST_REASONS = 12
 _UNWRAPPED = 10_000

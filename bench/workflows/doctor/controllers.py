@@ -1,4 +1,4 @@
-"""Asks each axis who it is and how it stands. Only its own driver's queries are ever sent."""
+"""Asks each instrument who it is and how it stands, by its own driver's queries alone."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -6,9 +6,10 @@ from datetime import date
 from math import degrees
 from typing import Any
 
-from bench.config.station import AxisConfig
+from bench.config.station import AxisConfig, InstrumentConfig
 from bench.workflows.doctor.findings import Finding, note, ok, problem, toml_lines
 from bench.workflows.doctor.ports import BAUD_RATES, has_baud_rate, port_advice
+from instruments.auxiliary import open_auxiliary
 from instruments.clock import Clock
 from instruments.errors import BenchError, LinkError
 from instruments.links import Links
@@ -51,7 +52,19 @@ def examine_axis(
     return Answer([ok(identity), _standing(config, status)], status)
 
 
-def check_calibration(config: AxisConfig, today: date) -> Finding:
+def examine_auxiliary(config: InstrumentConfig, clock: Clock) -> list[Finding]:
+    try:
+        with Links(clock) as links:
+            driver = open_auxiliary(*config.connection, links)
+            driver.open()
+            identity, readings = driver.identify(), driver.read()
+    except BenchError as error:
+        return [problem(f"{error}. {port_advice(error) if isinstance(error, LinkError) else ''}")]
+    values = ", ".join(f"{name} = {value:g}" for name, value in readings.items())
+    return [ok(f"Its port opens. {identity}"), *[ok(f"It reads {values}.")] * bool(values)]
+
+
+def check_calibration(config: InstrumentConfig, today: date) -> Finding:
     due = config.calibration_due
     if due is None:
         return problem("It has no `calibration_due` date, so no run can PASS.")

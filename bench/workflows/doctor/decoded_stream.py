@@ -45,9 +45,9 @@ class DecodedStream:
 
     def with_keys(self, keys: Mapping[str, Any]) -> "DecodedStream":
         """Raises ValueError if the format does not allow them."""
-        heard = DecodedStream(amended(self.table, keys), self.recording) if keys else self
-        _ = heard.wire
-        return heard
+        decoded = DecodedStream(amended(self.table, keys), self.recording) if keys else self
+        _ = decoded.wire
+        return decoded
 
     @cached_property
     def wire(self) -> WireFormat:

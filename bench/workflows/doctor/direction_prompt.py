@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from bench.ui.terminal.prompts import ask_operator
-from instruments.errors import BenchError
+from bench.core.operator import NoOperator, Operator
 from instruments.virtual.axis import VirtualAxis
 
 _VIEWS = {
@@ -15,6 +14,8 @@ _ANSWERS = {"c": -1, "cw": -1, "clockwise": -1, "a": 1, "ccw": 1, "anticlockwise
 
 
 class DirectionObserver(Protocol):
+    """Somebody who watches a trial move."""
+
     def watch(self, role: str) -> None:
         """The axis is about to move."""
 
@@ -23,8 +24,10 @@ class DirectionObserver(Protocol):
 
 
 class DirectionPrompt:
-    def __init__(self) -> None:
-        self._present = True
+    """Asks the operator."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator, self._present = operator, True
 
     def watch(self, role: str) -> None:
         self._ask(f"Stand clear, and watch which way the {role} turns. Press Enter to start.")
@@ -39,8 +42,8 @@ class DirectionPrompt:
 
     def _ask(self, message: str) -> str:
         try:
-            return ask_operator(message).strip().lower() if self._present else "?"
-        except BenchError:
+            return self._operator.ask(message).strip().lower() if self._present else "?"
+        except NoOperator:
             self._present = False
             return "?"
 

@@ -12,8 +12,9 @@ from bench.config.virtual_units import load_virtual_unit
 from bench.control.emulation import start_virtual_bench
 from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.interrupts import Interrupts
-from bench.control.safety.station_lock import StationLock, canonical_address
-from bench.workflows.doctor.direction_prompt import VirtualObserver
+from bench.control.safety.station_lock import canonical_address
+from bench.control.supervised_axes import hold_station
+from bench.workflows.doctor.direction_prompt import DirectionPrompt, VirtualObserver
 from bench.workflows.doctor.findings import Report, note, problem
 from bench.workflows.doctor.listener import Listener
 from bench.workflows.doctor.ports import BAUD_RATES, has_baud_rate, port_advice
@@ -28,6 +29,8 @@ from instruments.wire import parse_wire
 
 @dataclass(frozen=True)
 class DoctorRequest:
+    """The arguments of an examination of a station."""
+
     station: str | None = None
     product: str | None = None
     seconds: float = 3.0
@@ -44,7 +47,8 @@ def examine_station(request: DoctorRequest, report: Report) -> None:
     units = _count_units(request, station, product)
     _refuse_crossed_wires(station)
     with _alone(station) as (abort_latch, interrupts), ExitStack() as stack:
-        exam = StationExam(station, product, WallClock(), report, abort_latch, interrupts)
+        observer = DirectionPrompt(report.operator)
+        exam = StationExam(station, product, WallClock(), report, abort_latch, interrupts, observer)
         if station.config.virtual:
             _emulate(exam, [*request.sim_units] or [None] * units, stack)
         exam.run(units, request.seconds, request.move, request.home)
@@ -73,8 +77,8 @@ def examine_port(
 @contextmanager
 def _alone(station: Station) -> Iterator[tuple[AbortLatch, Interrupts]]:
     abort_latch = AbortLatch()
-    with Interrupts(abort_latch) as interrupts, StationLock(station, "gyrobench doctor") as lock:
-        abort_latch.abort_sources += [lock.stop_request, interrupts.pending]
+    with Interrupts(abort_latch) as interrupts, ExitStack() as held:
+        hold_station(station, "gyrobench doctor", abort_latch, interrupts, held)
         with interrupts.allowed():
             yield abort_latch, interrupts
         abort_latch.check()
@@ -111,17 +115,17 @@ def _count_units(request: DoctorRequest, station: Station, product: Product | No
 def _refuse_crossed_wires(station: Station) -> None:
     """One port under two names would get the commands that are meant for something else."""
     config = station.config
-    users = [(axis.address, f"the {role}", axis.driver) for role, axis in station.axes.items()]
+    users = [
+        (each.address, f"the {name}", each.driver) for name, each in station.instruments.items()
+    ]
     users += [(slot.port, f"slot {n}", f"slot {n}") for n, slot in enumerate(config.slots, 1)]
-    if config.fault_switch:
-        users.append((config.fault_switch.address, "the fault switch", ""))
     for (port, user, kind), (other_port, other, other_kind) in combinations(users, 2):
         shared = port and canonical_address(port) == canonical_address(other_port)
         if shared and kind != other_kind and not config.virtual:
             raise InputError(f"{station.path}: {user} and {other} are both given {port}")
 
 
-class _Ears:
+class _ListeningHost:
     """Lets the virtual bench's clock wait for the bytes that it sends."""
 
     def __init__(self, listeners: Mapping[int, Listener]) -> None:
@@ -141,7 +145,7 @@ def _emulate(exam: StationExam, names: Sequence[str | None], stack: ExitStack) -
     wire = product.wire if product else parse_wire({"format": "kvh1750"})  # which no unit sends
     bench, exam.station = start_virtual_bench(exam.station, wire, units, 0)
     stack.callback(bench.close)
-    bench.host = _Ears(exam.listeners)
+    bench.host = _ListeningHost(exam.listeners)
     exam.clock, exam.observer = bench.clock, VirtualObserver(bench.axes)
     exam.report.heading(exam.station.config.name)
     exam.report.add(note("Everything here is SIMULATED."))

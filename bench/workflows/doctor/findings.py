@@ -1,13 +1,14 @@
-"""What the doctor has to say, and how it is printed."""
+"""What the doctor has to say, and how it is laid out."""
 
 import json
 import textwrap
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from bench.core.events import MessageEvent
+from bench.core.operator import Operator
 from bench.core.text import counted, printable
 
 _WIDTH = 100
@@ -15,6 +16,8 @@ _MARGIN = " " * 11
 
 
 class State(StrEnum):
+    """How a finding bears on the station."""
+
     OK = "ok"
     NOTE = "note"
     PROBLEM = "PROBLEM"
@@ -22,6 +25,8 @@ class State(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that the doctor found, with its cure."""
+
     state: State
     text: str
     keys: Mapping[str, Any] = field(default_factory=dict)
@@ -41,9 +46,10 @@ def problem(text: str, **keys: Any) -> Finding:
 
 
 class Report:
-    """Prints each finding as it is made, since a search can take a while."""
+    """The doctor's findings. Each is published as it is made, since a search can take a while."""
 
-    def __init__(self) -> None:
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
         self.problems = 0
         self._begun = False
 
@@ -72,9 +78,7 @@ class Report:
 
     def say(self, *lines: str) -> None:
         self._begun = True
-        # A terminal that has gone must not get between a moving axis and its stop.
-        with suppress(OSError):
-            print("\n".join(map(printable, lines)), flush=True)
+        self.operator.publish(MessageEvent("\n".join(map(printable, lines))))
 
 
 def toml_lines(keys: Mapping[str, Any]) -> list[str]:

@@ -37,9 +37,11 @@ class SensedRotation:
 
     def follow(self, seconds: float = 0.0) -> float:
         """Take in what has come. Gives the largest turn, about any axis, that a gyro has seen."""
-        heard = self._hear(seconds)
+        decoded = self._hear(seconds)
         for sensor, integral in self._integrals.items():
-            integral += (heard[sensor] - self._before[sensor]).sum(axis=0) / self._wire.sample_rate
+            integral += (decoded[sensor] - self._before[sensor]).sum(
+                axis=0
+            ) / self._wire.sample_rate
         return max((float(np.linalg.norm(each)) for each in self._integrals.values()), default=0.0)
 
     def turns(self) -> dict[str, float]:

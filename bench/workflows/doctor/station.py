@@ -9,17 +9,16 @@ from math import degrees
 import numpy as np
 
 from bench.config.product import Envelope, Product
-from bench.config.station import Station
+from bench.config.station import InstrumentConfig, Station
 from bench.control.drive import Drive
 from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.interrupts import Interrupts
 from bench.control.safety.station_lock import canonical_address
-from bench.control.switch import FaultSwitchLink
 from bench.maths.rig_geometry import X, Z
 from bench.workflows.doctor import trial
-from bench.workflows.doctor.controllers import check_calibration, examine_axis
+from bench.workflows.doctor.controllers import check_calibration, examine_auxiliary, examine_axis
 from bench.workflows.doctor.decoded_stream import DecodedStream
-from bench.workflows.doctor.direction_prompt import DirectionObserver, DirectionPrompt
+from bench.workflows.doctor.direction_prompt import DirectionObserver
 from bench.workflows.doctor.findings import Finding, Report, State, note, ok, problem
 from bench.workflows.doctor.jog import Jog, moving_axes
 from bench.workflows.doctor.listener import Listener
@@ -29,19 +28,20 @@ from bench.workflows.doctor.sensed_rotation import SensedRotation
 from bench.workflows.doctor.unit import UnitExam
 from instruments.clock import Clock
 from instruments.errors import BenchError, LinkError
-from instruments.links import Links
 from instruments.motion.drivers import driver_class
 
 
 @dataclass
 class StationExam:
+    """One examination of a station, and what it has learnt so far."""
+
     station: Station
     product: Product | None
     clock: Clock
     report: Report
     abort_latch: AbortLatch
     interrupts: Interrupts
-    observer: DirectionObserver = field(default_factory=DirectionPrompt)
+    observer: DirectionObserver
     listeners: dict[int, Listener] = field(default_factory=dict)
     """The ports that are open, by slot."""
     _pose: dict[str, float] = field(default_factory=dict)
@@ -51,7 +51,7 @@ class StationExam:
 
     def run(self, units: int, seconds: float, move: bool, home: bool) -> None:
         self._examine_axes()
-        self._examine_switch()
+        self._examine_auxiliaries()
         motorised = [r for r, a in self.station.axes.items() if not driver_class(a.driver).manual]
         fit = bool(motorised) and len(self._pose) == len(self.station.axes)
         fit = fit and (not home or self._home())
@@ -74,9 +74,7 @@ class StationExam:
     def _examine_axes(self) -> None:
         answering: set[str] = set()
         for role, axis in self.station.axes.items():
-            self.report.heading(
-                f"{role.capitalize()}: {axis.driver}{axis.address and ' at '}{axis.address}"
-            )
+            self._heading(role, axis)
             port = canonical_address(axis.address)
             answer = examine_axis(axis, self.clock, port not in answering, self.abort_latch.check)
             for finding in (*answer.findings, check_calibration(axis, date.today())):
@@ -87,17 +85,18 @@ class StationExam:
                 if not answer.status.moving:
                     self._pose[role] = answer.status.position
 
-    def _examine_switch(self) -> None:
-        if not (switch := self.station.config.fault_switch):
-            return
-        self.report.heading(f"Fault switch at {switch.address}")
-        try:
-            with Links(self.clock) as links:
-                links.open(FaultSwitchLink, switch.address, switch.options).connect()
-        except LinkError as error:
-            self.report.add(problem(f"{error}. {port_advice(error)}"))
-        else:
-            self.report.add(ok("Its port opens. Nothing was sent, since it has no known query."))
+    def _examine_auxiliaries(self) -> None:
+        for name, config in self.station.auxiliaries.items():
+            self._heading(name, config)
+            findings = examine_auxiliary(config, self.clock)
+            if name in self.station.measuring_instruments:
+                findings.append(check_calibration(config, date.today()))
+            for finding in findings:
+                self.report.add(finding, self._where(f"[{'.'.join(self.station.table_of(name))}]"))
+
+    def _heading(self, name: str, config: InstrumentConfig) -> None:
+        place = f" at {config.address}" if config.address else ""
+        self.report.heading(f"{name.capitalize()}: {config.driver}{place}")
 
     def _examine_unit(self, slot: int, seconds: float, ports: ExitStack) -> None:
         assert self.product
@@ -112,25 +111,25 @@ class StationExam:
         try:
             listener = Listener(address, self.product.wire.baud, self.clock, self.abort_latch.check)
             self.listeners[slot] = ports.enter_context(closing(listener))
-            heard = exam.run(listener, has_baud_rate(address) and not config.virtual)
+            decoded = exam.run(listener, has_baud_rate(address) and not config.virtual)
         except LinkError as error:
             self.report.add(problem(f"{error}. {port_advice(error)}"))
-            heard = None
-        findings = list(self._check_mounting(slot, heard)) if heard else []
+            decoded = None
+        findings = list(self._check_mounting(slot, decoded)) if decoded else []
         for finding in findings:
             self.report.add(finding, self._where(f"slot {slot + 1}"))
         # A unit that is upside down would accuse an axis of running backwards.
-        if heard and not self._sensed and all(each.state is State.OK for each in findings):
-            self._sensed = slot, heard
+        if decoded and not self._sensed and all(each.state is State.OK for each in findings):
+            self._sensed = slot, decoded
         elif slot in self.listeners:
             self.listeners.pop(slot).close()
 
-    def _check_mounting(self, slot: int, heard: DecodedStream) -> Iterator[Finding]:
+    def _check_mounting(self, slot: int, decoded: DecodedStream) -> Iterator[Finding]:
         axes = self.station.axes
         unread = any(driver_class(axis.driver).manual for axis in axes.values())
         if len(self._pose) == len(axes) and not unread:
             pose = np.array([self._pose["table"], self._pose.get("tilt", 0.0)])
-            yield from check_mounting(heard, self.station.geometry(slot), pose)
+            yield from check_mounting(decoded, self.station.geometry(slot), pose)
 
     def _moving_axes(self) -> AbstractContextManager[Jog]:
         envelope = self.product.header.envelope if self.product else Envelope()
@@ -188,7 +187,7 @@ class StationExam:
     def _sense_rotation(self, role: str, move: trial.TrialMove, jog: Jog) -> SensedRotation | None:
         if self._sensed is None:
             return None
-        slot, heard = self._sensed
+        slot, decoded = self._sensed
         geometry = self.station.geometry(slot)
         if role == "table":
             axis = Z @ geometry.mounting
@@ -198,6 +197,6 @@ class StationExam:
             return None
         self.listeners[slot].pause = jog.pause
         sensed = SensedRotation(
-            self.listeners[slot], heard.wire, axis, abs(move.angle), move.seconds
+            self.listeners[slot], decoded.wire, axis, abs(move.angle), move.seconds
         )
         return sensed if sensed.can_tell else None

@@ -47,24 +47,24 @@ class Expected:
     """None where the line's speed is not known at this end."""
 
 
-def check_content(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
-    name, data = heard.wire.format, heard.recording.data
+def check_content(decoded: DecodedStream, expected: Expected) -> Iterator[Finding]:
+    name, data = decoded.wire.format, decoded.recording.data
     said = [text for (kind, sign), text in _COMPLAINTS.items() if kind == name and sign in data]
     if said:
         yield problem(f"The unit reports {said[0]}.")
-    if name == "vectornav" and b"$VNYMR" in data and "gyro.x" in heard.wire.units():
+    if name == "vectornav" and b"$VNYMR" in data and "gyro.x" in decoded.wire.units():
         yield note("$VNYMR's rates have had the unit's estimate of the bias removed: use $VNIMU.")
-    if (heard.is_sample & heard.frames.valid).any():
+    if (decoded.is_sample & decoded.frames.valid).any():
         return
-    found = type(heard.wire).recognise(data, {})
-    content = getattr(heard.wire, "content", ())
-    found["content"] = [s for s in content if np.isfinite(heard.frames.column(f"{s}.x")).any()]
+    found = type(decoded.wire).recognise(data, {})
+    content = getattr(decoded.wire, "content", ())
+    found["content"] = [s for s in content if np.isfinite(decoded.frames.column(f"{s}.x")).any()]
     if name == "vectornav":
         found.setdefault("counter", "none")
     for names in (["content"], ["counter"], ["content", "counter"]):
         keys = {key: found[key] for key in names if key in found}
         with suppress(ValueError):
-            other = heard.with_keys(keys)
+            other = decoded.with_keys(keys)
             if (other.is_sample & other.frames.valid).any():
                 yield problem(
                     "The frames are intact, but lack something that [wire] relies on. Have the "
@@ -72,13 +72,13 @@ def check_content(heard: DecodedStream, expected: Expected) -> Iterator[Finding]
                     **keys,
                 )
                 return
-    if not heard.is_sample.any():
+    if not decoded.is_sample.any():
         yield problem("The frames are intact, but none has every column that [wire] declares.")
 
 
-def check_rate(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
-    nominal = heard.wire.sample_rate
-    if not (measured := _true_rate(heard)):
+def check_rate(decoded: DecodedStream, expected: Expected) -> Iterator[Finding]:
+    nominal = decoded.wire.sample_rate
+    if not (measured := _true_rate(decoded)):
         yield problem("Too few samples came to time them. Try more --seconds.")
         return
     rate, accuracy = measured
@@ -93,7 +93,7 @@ def check_rate(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
             "nominal rate is off by as much. Suspect its clock, or an external trigger."
         )
     else:
-        needed = nominal * np.median(np.diff(heard.frames.end)) * _BITS_PER_BYTE
+        needed = nominal * np.median(np.diff(decoded.frames.end)) * _BITS_PER_BYTE
         crowded = expected.baud and needed > expected.baud
         why = f" That would take {needed:.0f} baud, and the line has {expected.baud}."
         nearest = min(_USUAL_RATES, key=lambda usual: abs(usual / rate - 1))
@@ -104,19 +104,19 @@ def check_rate(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
         )
 
 
-def check_silence(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
+def check_silence(decoded: DecodedStream, expected: Expected) -> Iterator[Finding]:
     """Neither a counter nor the rate shows a unit that has stopped sending."""
-    if not (measured := _true_rate(heard)):
+    if not (measured := _true_rate(decoded)):
         return
-    counts, (rate, _), seconds = _counts(heard), measured, heard.recording.seconds
+    counts, (rate, _), seconds = _counts(decoded), measured, decoded.recording.seconds
     silent = seconds - (counts.samples + (counts.lost or 0)) / rate
     if silent > _PAUSE + 3 / rate + 0.02 * seconds:
         yield problem(f"It was silent for {silent:.1f} s of {seconds:g}. Check its power supply.")
 
 
-def check_counter(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
-    step, fields = heard.usual_step, heard.table.get("fields", [])
-    if fields and step and step > 1 and np.mean(heard.steps % step == 0) > 0.9:
+def check_counter(decoded: DecodedStream, expected: Expected) -> Iterator[Finding]:
+    step, fields = decoded.usual_step, decoded.table.get("fields", [])
+    if fields and step and step > 1 and np.mean(decoded.steps % step == 0) > 0.9:
         yield problem(
             f"The counter goes {step} times as far with each frame as [wire] says.",
             fields=[
@@ -128,8 +128,8 @@ def check_counter(heard: DecodedStream, expected: Expected) -> Iterator[Finding]
         )
 
 
-def check_frames(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
-    counts = _counts(heard)
+def check_frames(decoded: DecodedStream, expected: Expected) -> Iterator[Finding]:
+    counts = _counts(decoded)
     trouble = {"lost": counts.lost, "corrupt": counts.corrupt, "repeated": counts.repeated}
     trouble |= {"flagged": counts.flagged, "counter restarts": counts.restarts or None}
     listed = ", ".join(f"{count} {kind}" for kind, count in trouble.items() if count is not None)
@@ -138,58 +138,58 @@ def check_frames(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
         text += " Without a counter, a loss is hard to see."
     bad = sum(count or 0 for count in trouble.values())
     if bad > expected.link.max_bad_fraction * counts.frames:
-        yield problem(" ".join([text, "That would spoil a run.", *_causes(heard, counts)]))
+        yield problem(" ".join([text, "That would spoil a run.", *_causes(decoded, counts)]))
     else:
         yield note(text) if bad else ok(text)
 
 
-def check_delivery(heard: DecodedStream, expected: Expected) -> Iterator[Finding]:
-    times, ends = heard.recording.times, heard.recording.ends
+def check_delivery(decoded: DecodedStream, expected: Expected) -> Iterator[Finding]:
+    times, ends = decoded.recording.times, decoded.recording.ends
     if expected.baud is None or len(times) < 10:
         return
     load = (ends[-1] - ends[0]) * _BITS_PER_BYTE / (times[-1] - times[0]) / expected.baud
     if 0.9 < load < 1.1:  # above that, the port is a USB device that ignores its baud rate
         yield note(f"The line is {load:.0%} full. A higher baud rate would leave some room.")
     gap = float(np.median(np.diff(times)))
-    if gap > 3 * POLL and gap * heard.wire.sample_rate > 1.5:
+    if gap > 3 * POLL and gap * decoded.wire.sample_rate > 1.5:
         yield note(
             f"Frames come in clumps {gap * 1e3:.0f} ms apart, as through a USB adapter. A run "
             "allows for that. An FTDI adapter's `latency_timer` can be set to 1 ms."
         )
 
 
-def _true_rate(heard: DecodedStream) -> tuple[float, float] | None:
+def _true_rate(decoded: DecodedStream) -> tuple[float, float] | None:
     """Samples a second on this computer's clock, and how well that is known, as a fraction."""
-    ends = heard.frames.end[heard.is_sample]
+    ends = decoded.frames.end[decoded.is_sample]
     ticks = np.arange(len(ends), dtype=float)
-    if heard.usual_step == 1:  # so lost samples count too
-        ticks[1:] = np.cumsum(np.where(heard.steps > len(ends), 1, heard.steps))
-    reads = np.searchsorted(heard.recording.ends, ends)
+    if decoded.usual_step == 1:  # so lost samples count too
+        ticks[1:] = np.cumsum(np.where(decoded.steps > len(ends), 1, decoded.steps))
+    reads = np.searchsorted(decoded.recording.ends, ends)
     newest = np.diff(reads, append=-1) != 0
-    ticks, arrivals = ticks[newest], heard.recording.times[reads[newest]]
+    ticks, arrivals = ticks[newest], decoded.recording.times[reads[newest]]
     if len(ticks) < 5 or ticks[-1] == ticks[0] or arrivals[-1] == arrivals[0]:
         return None
-    period = measure_period(ticks, arrivals, 1 / heard.wire.sample_rate)
+    period = measure_period(ticks, arrivals, 1 / decoded.wire.sample_rate)
     # In so short a time, even the promptest arrival may be late by a sample and a poll.
     lateness = min(period.seconds, 0.016) + POLL
     return 1 / period.seconds, max(period.accuracy, 1.5 * lateness / (arrivals[-1] - arrivals[0]))
 
 
-def _counts(heard: DecodedStream) -> Counts:
-    tally = Tally(heard.wire)
-    tally.add(heard.frames)
+def _counts(decoded: DecodedStream) -> Counts:
+    tally = Tally(decoded.wire)
+    tally.add(decoded.frames)
     # Listening begins and ends in mid-frame.
-    tally.counts.corrupt -= bool(heard.frames.corrupt_before[:1].any())
+    tally.counts.corrupt -= bool(decoded.frames.corrupt_before[:1].any())
     return tally.counts
 
 
-def _causes(heard: DecodedStream, counts: Counts) -> Iterator[str]:
-    name = heard.wire.format
+def _causes(decoded: DecodedStream, counts: Counts) -> Iterator[str]:
+    name = decoded.wire.format
     if counts.corrupt:
         yield "Check the cable, its earth and its termination, or lower the baud rate."
         if name == "text":
             yield "If the unit sends other lines too, name them in `ignore`."
-        if name == "vectornav" and heard.wire.baud == 921600:
+        if name == "vectornav" and decoded.wire.baud == 921600:
             yield "At 921600 baud a VN-100 has been seen to garble until its power was cycled."
     elif counts.lost or counts.restarts:
         yield "No byte was damaged: suspect a full line or buffer, or the counter's `modulus`."

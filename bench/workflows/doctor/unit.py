@@ -56,12 +56,12 @@ class UnitExam:
             table, recording = self._search(listener, recording, other_rates)
         if table is None:
             return None
-        heard = DecodedStream(table | {"baud": listener.baud}, recording)
+        decoded = DecodedStream(table | {"baud": listener.baud}, recording)
         if self.product and table["format"] == self.product.wire.format:
-            heard = readings.in_likelier_byte_order(heard, self.around or Surroundings())
-            self._report_changes(heard)
-            return self._run_checks(heard, listener)
-        return self._adopt(heard, listener)
+            decoded = readings.in_likelier_byte_order(decoded, self.around or Surroundings())
+            self._report_changes(decoded)
+            return self._run_checks(decoded, listener)
+        return self._adopt(decoded, listener)
 
     def _await_start(self, listener: Listener) -> None:
         """As a run does, allow for a unit that starts late, or flags its first frames."""
@@ -121,12 +121,12 @@ class UnitExam:
             )
         self.report.add(finding, self._where)
 
-    def _report_changes(self, heard: DecodedStream) -> None:
+    def _report_changes(self, decoded: DecodedStream) -> None:
         assert self.product and self._declared
-        old, new = self.product.wire, heard.wire
+        old, new = self.product.wire, decoded.wire
         keys = {
-            key: heard.table.get(key)
-            for key in self._declared | heard.table
+            key: decoded.table.get(key)
+            for key in self._declared | decoded.table
             if getattr(old, key) != getattr(new, key)
         }
         if keys.pop("baud", None):
@@ -136,35 +136,35 @@ class UnitExam:
             text = f"The frames make sense only with another `{'` and `'.join(keys)}`."
             self.report.add(problem(text, **keys), self._where)
 
-    def _adopt(self, heard: DecodedStream, listener: Listener) -> DecodedStream:
+    def _adopt(self, decoded: DecodedStream, listener: Listener) -> DecodedStream:
         """Complete the table of a format that no product file names, and give it in one piece."""
         for _ in range(2):  # the rate, once known, scales other things
             for check in self._checks(listener):
-                for finding in check(heard):
-                    heard = _corrected(heard, finding)
-        rate = heard.wire.sample_rate
-        heard = heard.with_keys({"sample_rate": round(rate) if rate >= 10 else rate})
-        text = f"The unit sends {heard.wire.format} frames"
+                for finding in check(decoded):
+                    decoded = _corrected(decoded, finding)
+        rate = decoded.wire.sample_rate
+        decoded = decoded.with_keys({"sample_rate": round(rate) if rate >= 10 else rate})
+        text = f"The unit sends {decoded.wire.format} frames"
         if self.product:
             text += f", not {self.product.wire.format}. Remove the other keys of [wire]"
-        if assumed := heard.wire.assumptions():
+        if assumed := decoded.wire.assumptions():
             text += f". Confirm from its settings: {', '.join(assumed)}"
         state = State.PROBLEM if self.product else State.OK
-        self.report.add(Finding(state, f"{text}.", heard.table), self._where)
-        return self._run_checks(heard, listener)
+        self.report.add(Finding(state, f"{text}.", decoded.table), self._where)
+        return self._run_checks(decoded, listener)
 
-    def _run_checks(self, heard: DecodedStream, listener: Listener) -> DecodedStream:
+    def _run_checks(self, decoded: DecodedStream, listener: Listener) -> DecodedStream:
         for check in self._checks(listener):
-            for finding in check(heard):
-                corrected = _corrected(heard, finding)
-                shown = finding if corrected is not heard else replace(finding, keys={})
+            for finding in check(decoded):
+                corrected = _corrected(decoded, finding)
+                shown = finding if corrected is not decoded else replace(finding, keys={})
                 self.report.add(shown, self._where)
-                heard = corrected
-            if not heard.is_sample.any():
+                decoded = corrected
+            if not decoded.is_sample.any():
                 break
         if self.around is None:
             self.report.add(note("The readings were not judged, since an axis is moving."))
-        return heard
+        return decoded
 
     def _checks(self, listener: Listener) -> list[Check]:
         baud = listener.baud if has_baud_rate(listener.address) else None
@@ -185,8 +185,8 @@ class UnitExam:
         return max(abs(end) for end in limit.ends if end is not None) * si_factor(limit.unit)
 
 
-def _corrected(heard: DecodedStream, finding: Finding) -> DecodedStream:
+def _corrected(decoded: DecodedStream, finding: Finding) -> DecodedStream:
     """With the finding's keys, so that one mistake is not reported again in other guises."""
     with suppress(ValueError):
-        return heard.with_keys(finding.keys)
-    return heard
+        return decoded.with_keys(finding.keys)
+    return decoded

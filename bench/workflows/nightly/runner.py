@@ -1,17 +1,16 @@
 """The order of events in a night."""
 
-import sys
-from contextlib import suppress
+import logging
 from datetime import datetime
 from functools import partial
 
-from bench.core.text import printable
+from bench.core.event_stream import EventStream
+from bench.core.events import MessageEvent
 from bench.history.database import HistoryError
 from bench.history.location import locate
 from bench.history.offline_fallback import query_with_fallback
 from bench.history.queries import JUDGED
 from bench.run import Outcome, run_plan
-from bench.ui.terminal.outcomes import report_outcomes
 from bench.workflows.nightly.reference import watch_reference
 from bench.workflows.nightly.results import Night, UnitResult
 from bench.workflows.nightly.settings import Job, Programme
@@ -19,13 +18,7 @@ from bench.workflows.nightly.summary import write_summary
 from instruments.errors import InputError
 
 
-def say(text: str) -> None:
-    """A log that can no longer be written must not end the night."""
-    with suppress(OSError):
-        print(printable(text, keep="\n"), flush=True)
-
-
-def run_night(programme: Programme) -> Night:
+def run_night(programme: Programme, events: EventStream) -> Night:
     """Run every job that may be run. The summary on disk is true at every moment."""
     results = [
         [UnitResult(job.product, serial, bool(job.watched)) for serial in job.request.serials]
@@ -38,8 +31,9 @@ def run_night(programme: Programme) -> Night:
         raise InputError(f"--out {programme.out}: cannot write there: {error.strerror}") from None
     try:
         for number, (job, units) in enumerate(zip(programme.jobs, results, strict=True), 1):
-            say(f"\nRun {number} of {len(results)}: {job.product} {', '.join(job.request.serials)}")
-            _run_job(night, job, units)
+            what = f"{job.product} {', '.join(job.request.serials)}"
+            events.publish(MessageEvent(f"\nRun {number} of {len(results)}: {what}"))
+            _run_job(night, job, units, events)
             if night.halted:
                 break
             write_summary(night)
@@ -47,19 +41,18 @@ def run_night(programme: Programme) -> Night:
         night.interrupted, night.halted = True, night.halted or "The night was interrupted."
     except Exception as error:
         night.halted = night.halted or f"The night broke off: {type(error).__name__}: {error}."
-        with suppress(OSError):
-            sys.excepthook(type(error), error, error.__traceback__)
+        logging.getLogger(__name__).exception("the night broke off")
     night.finished = datetime.now().astimezone()
     write_summary(night)
     return night
 
 
-def _run_job(night: Night, job: Job, units: list[UnitResult]) -> None:
+def _run_job(night: Night, job: Job, units: list[UnitResult], events: EventStream) -> None:
     try:
-        outcomes = run_plan(job.request)
+        outcomes = run_plan(job.request, events)
     except InputError as error:
         # A file changed since it was checked, or the station is in use. Nothing moved.
-        say(str(error))
+        events.publish(MessageEvent(str(error)))
         for unit in units:
             unit.verdict, unit.reasons = "ERROR", [str(error)]
         return
@@ -69,10 +62,11 @@ def _run_job(night: Night, job: Job, units: list[UnitResult]) -> None:
         unit.record, unit.folder = outcome.record, outcome.folder
         unit.verdict, unit.reasons = str(outcome.record.verdict or "ERROR"), outcome.record.reasons
         night.warnings += outcome.warnings
-    report_outcomes(outcomes)
     for unit in units:
         if unit.is_reference:
             _watch(night, job, unit)
+            status = f"Reference {unit.serial}: {night.drift_status(unit)}"
+            events.publish(MessageEvent("\n  - ".join([status, *unit.drifts])))
     if night.programme.rule.stop and night.drifts:
         night.halted = night.halted or "The night was stopped for drift."
 
@@ -104,6 +98,3 @@ def _watch(night: Night, job: Job, unit: UnitResult) -> None:
             night.warnings += filter(None, [warning])
             if not any(watch.is_measured for watch in unit.watches):
                 unit.unwatched = "no watched quantity got a value"
-    say(f"Reference {unit.serial}: {night.drift_status(unit)}")
-    for text in unit.drifts:
-        say(f"  - {text}")

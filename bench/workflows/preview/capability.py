@@ -11,6 +11,8 @@ WANTED_RATIO = 4.0
 
 @dataclass(frozen=True)
 class LimitCapability:
+    """One limit, beside the uncertainty expected of it and the station's own part of that."""
+
     entry: Measurement
     station_part: float | None
     """The half-width that no longer dwell would shrink."""

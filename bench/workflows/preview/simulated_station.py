@@ -10,15 +10,28 @@ from bench.core.record import Record
 from bench.run.live_run import LiveRun
 from bench.run.request import Setup
 from bench.run.session.launch import run_pytest
+from instruments.auxiliary import auxiliary_class
+from instruments.links import LinkOptions
 from instruments.virtual.unit import UnitSpec
+
+_LINK = LinkOptions.model_fields
 
 
 def simulated_copy(station: Station) -> Station:
     """The same site, limits and declared accuracies, with no address of any real instrument."""
     tables = merge(station.tables, {"virtual": {"real_time": False, "transport": "tcp"}})
     tables["slots"] = [{**tables["slots"][0], "port": VIRTUAL}]
-    if station.config.fault_switch:
-        tables["fault_switch"] = {"address": VIRTUAL}
+    tables.pop("fault_switch", None)
+    tables["auxiliary"] = {
+        name: {
+            "driver": config.driver,
+            "address": VIRTUAL,
+            "options": {key: value for key, value in config.options.items() if key not in _LINK},
+            "calibration_due": "9999-12-31",
+        }
+        for name, config in station.auxiliaries.items()
+        if auxiliary_class(config.driver).has_emulator()
+    }
     for role, axis in station.axes.items():
         emulated = {"driver": "esp30x", "address": VIRTUAL, "options": {}}
         tables[role] = {**tables[role], **emulated, "calibration_due": "9999-12-31"}
@@ -33,8 +46,8 @@ def trial_run(setup: Setup, unit: UnitSpec) -> Record:
         history = f"sqlite:///{Path(folder, 'history.sqlite')}"
         trial = replace(
             setup,
-            request=replace(setup.request, out=Path(folder), history=history, quiet=True),
+            request=replace(setup.request, out=Path(folder), history=history),
             station=simulated_copy(setup.station),
             virtual_units=[unit],
         )
-        return LiveRun(trial).execute(run_pytest)[0].record
+        return LiveRun(trial, None).execute(run_pytest)[0].record

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from bench.core.event_stream import EventStream
 from bench.run import RunRequest, finalize, live_run, unit_run
 from bench.run.recovery import recover
 from bench.run.request import prepare
@@ -14,6 +15,7 @@ from bench.run.run_markers import marked_folders
 from bench.run.slots import open_slot
 from bench.storage.records import read_record
 from bench.storage.seal import verify
+from bench.ui.terminal.display import terminal
 from instruments.errors import InputError
 from tests.control.safety.disk import files_saying_pass
 
@@ -58,7 +60,8 @@ def test_a_unit_that_stays_silent_is_no_failure_of_the_bench(run_unit, short, sp
 
 def test_a_stop_that_cannot_be_confirmed_is_loud(run_unit, short, spy, impatient, capsys):
     spy.while_spinning = lambda: spy.bench.controllers["table"].drop()
-    record = run_unit(short)
+    with terminal() as events:
+        record = run_unit(short, events=events)
     assert record.verdict == "ERROR" and record.reasons[0].startswith("THE TABLE MAY STILL BE")
     assert "*** THE TABLE MAY STILL BE MOVING" in capsys.readouterr().err
     assert not run_unit.outcome.bench_safe
@@ -78,7 +81,9 @@ def test_a_table_that_misses_its_rate_is_an_error_even_for_a_bad_unit(run_unit, 
 
 
 def test_an_instrument_out_of_calibration_cannot_pass(run_unit, short, tmp_path, capsys):
-    record = run_unit(short, station=station(tmp_path, "[tilt]\ncalibration_due = 2020-02-02"))
+    expired = station(tmp_path, "[tilt]\ncalibration_due = 2020-02-02")
+    with terminal() as events:
+        record = run_unit(short, station=expired, events=events)
     assert record.reasons == ["the tilt's calibration ran out on 2020-02-02"]
     assert record.verdict == "ERROR" and "cannot PASS" in capsys.readouterr().err
 
@@ -90,7 +95,8 @@ def test_a_real_station_warns_of_the_shipped_limits(served, tmp_path):
     for product in ("triaxial", tmp_path / "short.toml"):
         setup = prepare(RunRequest(product, ["A"], real, tmp_path / "out"))
         with ExitStack() as undo:
-            warned.append(open_slot(setup, 0, datetime.now(UTC), undo).unit.record.warnings)
+            opened = open_slot(setup, 0, datetime.now(UTC), EventStream(), undo)
+            warned.append(opened.unit.record.warnings)
     assert "example product" in warned[0][0] and not warned[1]
     assert not list((tmp_path / "out").iterdir())
 

@@ -12,6 +12,7 @@ import pytest
 from bench.config.station import load_station
 from bench.control.emulation import SERVED_HEADER
 from bench.control.safety import shutdown, watchdog
+from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.station_lock import StationLock
 from bench.run import live_run
 from bench.storage.records import read_record
@@ -142,18 +143,18 @@ def test_the_watchdog_stops_a_hung_run_which_then_moves_no_more(
 
 
 def test_time_spent_at_rest_is_no_hang(served, monkeypatch):
-    with watchdog.Watchdog(load_station(served.station_file), []) as watching:
+    with watchdog.Watchdog(load_station(served.station_file), AbortLatch()) as watching:
         monkeypatch.setattr(watchdog, "HANG_TIMEOUT", 0.05)
         watching.beat(moving=False)
         time.sleep(0.4)
-        assert watching.trouble() == ""
+        assert watching.failure() == ""
         monkeypatch.undo()
     assert not served.bench.axes["table"].stop_times
 
 
 def test_a_watchdog_that_cannot_start_refuses_the_run(served, tmp_path):
     failing = watchdog.Watchdog(
-        load_station(served.station_file), [], [], [tmp_path / "no" / "note"]
+        load_station(served.station_file), AbortLatch(), [], [tmp_path / "no" / "note"]
     )
     with pytest.raises(BenchError, match="nothing was moved: the watchdog process failed"), failing:
         pass

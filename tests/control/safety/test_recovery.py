@@ -4,10 +4,12 @@ import shutil
 
 import pytest
 
+from bench.core.event_stream import EventStream
 from bench.run import replay_run
 from bench.run.recovery import recover, unsealed_folders
 from bench.storage.records import read_record
 from bench.storage.seal import verify
+from bench.ui.terminal.display import terminal
 
 
 def contents(folder):
@@ -36,11 +38,13 @@ def test_recover_completes_the_record_once(killed, cli, tmp_path):
     before = contents(killed)
     assert cli("recover", killed.parent)[:2] == (0, "No run needs recovering.\n")
     assert contents(killed) == before and not (killed.parent / ".running").exists()
-    assert replay_run(killed, tmp_path / "again", stored_plans=True).record.verdict == "ABORTED"
+    again = replay_run(killed, tmp_path / "again", EventStream(), stored_plans=True)
+    assert again.record.verdict == "ABORTED"
 
 
 def test_the_next_run_completes_it(killed, run_unit, short, capsys):
-    assert run_unit(short, out=killed.parent).verdict == "PASS"
+    with terminal() as events:
+        assert run_unit(short, out=killed.parent, events=events).verdict == "PASS"
     assert read_record(killed).finished and not verify(killed).problems
     assert killed.name in capsys.readouterr().err
 

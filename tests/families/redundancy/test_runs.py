@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from bench.core.event_stream import EventStream
 from bench.families.redundancy.maths.parity import cone_axes
 from bench.run import replay_run
 from instruments.virtual.sensors.redundant.channels import Channels
@@ -158,7 +159,7 @@ def test_a_switch_and_a_table_with_a_cable_will_do_and_the_run_replays(run_unit,
     station.write_text('extends = "virtual"\n[table]\nslip_ring = false\ntravel = [-120, 120]\n')
     record = run_unit(short(more='injection.via = "switch"'), station=station)
     assert record.verdict == "PASS", record.reasons
-    again = replay_run(run_unit.outcome.folder, tmp_path / "again").record
+    again = replay_run(run_unit.outcome.folder, tmp_path / "again", EventStream()).record
     assert again.measurements == record.measurements
 
 

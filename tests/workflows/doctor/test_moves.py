@@ -161,7 +161,9 @@ def test_an_axis_is_homed_only_when_asked(trial):
     ],
 )
 def test_the_operator_is_asked_where_no_unit_can_tell(trial, monkeypatch, typed, code, said):
-    monkeypatch.setattr(examination, "VirtualOperator", lambda axes: direction_prompt.Operator())
+    asking, prompt = [], direction_prompt.DirectionPrompt
+    monkeypatch.setattr(examination, "DirectionPrompt", lambda to: asking.append(prompt(to)))
+    monkeypatch.setattr(examination, "VirtualObserver", lambda axes: asking[0])
     monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
     advice = trial("tilt = false")
     assert (advice.code, said in advice.text) == (code, True), advice

@@ -1,0 +1,52 @@
+"""A station's auxiliary instruments in use, all treated alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from instruments.auxiliary import Auxiliary, open_auxiliary
+from instruments.errors import BenchError
+from instruments.links import Links
+
+UNIT = "unit"
+"""The route to the units themselves. Any other route names an auxiliary instrument."""
+
+Connection = tuple[str, str, Mapping[str, Any]]
+"""An instrument's driver, address and options."""
+
+
+class Auxiliaries:
+    """The auxiliary instruments by name. Making this connects to nothing."""
+
+    def __init__(self, connections: Mapping[str, Connection], links: Links) -> None:
+        self.drivers: dict[str, Auxiliary] = {
+            name: open_auxiliary(*connection, links) for name, connection in connections.items()
+        }
+
+    def __getitem__(self, name: str) -> Auxiliary:
+        if name not in self.drivers:
+            raise BenchError(missing_auxiliary(name))
+        return self.drivers[name]
+
+    @property
+    def written(self) -> int:
+        return sum(driver.written for driver in self.drivers.values())
+
+    def read(self) -> dict[str, dict[str, float]]:
+        """The readings of those that have any."""
+        readings = {name: dict(driver.read()) for name, driver in self.drivers.items()}
+        return {name: values for name, values in readings.items() if values}
+
+    def make_safe(self) -> list[str]:
+        """Never raises. Returns a loud message for each that is not known to be safe."""
+        hazards = []
+        for name, driver in self.drivers.items():
+            try:
+                driver.make_safe()
+            except Exception as error:  # a user's driver can fail in any way
+                cause = str(error) or type(error).__name__
+                hazards.append(f"THE {name.upper()} MAY NOT BE SAFE: {cause}")
+        return hazards
+
+
+def missing_auxiliary(name: str) -> str:
+    return f"the station has no [{'fault_switch' if name == 'switch' else f'auxiliary.{name}'}]"

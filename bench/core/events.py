@@ -1,0 +1,123 @@
+"""The typed events that a run or a workflow publishes for its front ends. SI units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar, Literal
+
+from bench.core.record import Measurement, Record, Step
+
+Tone = Literal["plain", "strong", "caution", "warning", "error"]
+MotionState = Literal["moving", "holding", "paused", "stopped", "unknown"]
+"""Only `stopped` is final: the axes start again by themselves from `holding` and `paused`."""
+PromptKind = Literal["action", "serial", "start"]
+"""Do something at the bench; give a serial number; or allow the table to start."""
+
+
+@dataclass(frozen=True)
+class RunEvent:
+    """The base of everything on the event stream."""
+
+    superseded: ClassVar[bool] = False
+    """Only the newest of this type matters, so a slow subscriber is spared the older ones."""
+
+
+@dataclass(frozen=True)
+class ProgressEvent(RunEvent):
+    """What the table is doing, and its time so far and in all."""
+
+    superseded = True
+
+    activity: str
+    elapsed: float
+    expected: float
+
+
+@dataclass(frozen=True)
+class MotionEvent(RunEvent):
+    """The axes as last read."""
+
+    superseded = True
+
+    time: float
+    angles: Mapping[str, float]
+    state: MotionState
+
+
+@dataclass(frozen=True)
+class StepEvent(RunEvent):
+    """A step of one unit's plan has begun, or has ended with its outcome."""
+
+    serial: str
+    step: Step
+    finished: bool
+
+
+@dataclass(frozen=True)
+class MeasurementEvent(RunEvent):
+    """A value has been measured and judged. The unit's verdict is still open."""
+
+    serial: str
+    measurement: Measurement
+
+
+@dataclass(frozen=True)
+class IncidentEvent(RunEvent):
+    """Something that goes on every unit's certificate, such as a pause."""
+
+    time: float
+    message: str
+
+
+@dataclass(frozen=True)
+class PromptEvent(RunEvent):
+    """A question for the operator. Any front end may answer it by its id."""
+
+    id: str
+    text: str
+    kind: PromptKind = "action"
+
+
+@dataclass(frozen=True)
+class PromptClosedEvent(RunEvent):
+    """That prompt has been answered or given up, and is no longer to be shown."""
+
+    id: str
+
+
+@dataclass(frozen=True)
+class MessageEvent(RunEvent):
+    """A workflow's ordinary output."""
+
+    text: str
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class NoticeEvent(RunEvent):
+    """A remark beside the ordinary output, such as that this run cannot PASS."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class AlarmEvent(RunEvent):
+    """The bench may be unsafe, and somebody must act."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class VerdictEvent(RunEvent):
+    """One unit's final record, and its folder."""
+
+    record: Record
+    folder: Path
+
+
+@dataclass(frozen=True)
+class BannerEvent(RunEvent):
+    """The gravest state of a table load, to be read from across the room."""
+
+    state: str
+    caption: str

@@ -1,0 +1,104 @@
+"""A kind of instrument that gyrobench does not know is treated like its own."""
+
+import pytest
+
+from bench.config.station import load_station
+from bench.control.safety.shutdown import Shutdown, wiring_of
+from bench.control.safety.station_lock import lock_stems
+from instruments.auxiliary import Auxiliary
+from instruments.errors import InputError, LinkError
+from tests.support.files import with_plan
+
+CALLS = []
+
+
+class Hygrometer(Auxiliary):
+    measures = True
+
+    def identify(self):
+        return "ACME H1"
+
+    def read(self):
+        return {"humidity": 0.4}
+
+    def send(self, line):
+        CALLS.append(line)
+
+    def make_safe(self):
+        CALLS.append("safe")
+
+
+class Stuck(Hygrometer):
+    def make_safe(self):
+        raise LinkError("no reply")
+
+
+PLAN = """
+def test_a(rig, check):
+    def heat(motion):
+        motion.send("ON", route="air", clear="OFF")
+        motion.dwell("warm", 12)
+    rig.perform("heat", heat)
+    assert [values for _, values in rig.readings("air")] == [{"humidity": 0.4}] * 3
+    check("custom.a", GOOD)
+"""
+
+
+@pytest.fixture
+def station(tmp_path):
+    def write(driver="Hygrometer", name="air", more="calibration_due = 2999-01-01", base="virtual"):
+        CALLS.clear()
+        path = tmp_path / "station.toml"
+        path.write_text(
+            f'extends = "{base}"\n[auxiliary.{name}]\ndriver = "{__name__}:{driver}"\n{more}'
+        )
+        return path
+
+    return write
+
+
+def test_it_is_identified_read_commanded_and_made_safe(run_unit, tmp_path, station):
+    record = run_unit(with_plan(tmp_path, PLAN), station=station())
+    assert record.verdict == "PASS", record.reasons
+    assert {each.role: each.identity for each in record.instruments}["air"] == "ACME H1"
+    assert CALLS == ["ON", "OFF", "safe"]
+
+
+def test_one_that_cannot_be_made_safe_or_is_uncalibrated_forbids_a_pass(
+    run_unit, tmp_path, station
+):
+    record = run_unit(with_plan(tmp_path, PLAN), station=station("Stuck"))
+    assert record.verdict == "ERROR" and not run_unit.outcome.bench_safe
+    assert record.reasons[0] == "THE AIR MAY NOT BE SAFE: no reply"
+    record = run_unit(with_plan(tmp_path, PLAN), station=station(more=""))
+    assert record.verdict == "ERROR" and "air has no calibration_due" in record.reasons[0]
+
+
+def test_the_doctor_examines_it_and_commands_nothing(cli, station):
+    code, out, _ = cli("doctor", "--station", station())
+    assert (code, CALLS) == (0, [])
+    assert "ACME H1" in out and "humidity = 0.4" in out
+
+
+def test_it_is_locked_and_made_safe_from_outside_a_run(station):
+    axes = '[table]\naddress = "ASRL97::INSTR"\n[tilt]\naddress = "COM98"'
+    real = load_station(station(more=f'address = "COM99"\n{axes}', base="hardware-template"))
+    assert "COM99" in lock_stems(real).values()
+    without_axes = wiring_of(real) | {"axes": {}}
+    assert Shutdown(without_axes).carry_out([("OFF", "air")]) == []
+    assert CALLS == ["OFF", "safe"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"name": "table"}, "auxiliary.table: name it"),
+        ({"name": "switch"}, "auxiliary.switch: name it"),
+        ({"driver": "PLAN"}, "auxiliary.air.driver"),
+        ({"more": 'address = "virtual"'}, "no emulator"),
+        ({"more": "options = { colour = 1 }"}, "auxiliary.air.options.colour"),
+    ],
+)
+def test_a_wrong_table_is_refused_by_its_key(station, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        load_station(station(**keys))
