@@ -20,5 +20,6 @@ def init(
         written, kept = write_workspace(folder)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
-    print(f"Wrote {len(written)} files to {folder}" + (f"; kept {len(kept)}." if kept else "."))
+    others = f"; kept {len(kept)}" if kept else ""
+    print(f"Wrote {len(written)} files to {folder.resolve()}{others}")
     print("From that folder, try: gyrobench run triaxial --serial SN001")
