@@ -1,6 +1,6 @@
 """The virtual bench's physics fed straight to the estimators, with no ports, files or pytest."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,12 +8,13 @@ import numpy as np
 from bench.capture.samples import Samples
 from bench.capture.segment import Readback
 from bench.control.drive import Drive
+from bench.control.emulation import place_of
 from bench.control.motion import Motion
 from bench.control.stage import Stage
 from bench.core.estimate import K95
 from instruments.motion.axis import Axis, AxisStatus
 from instruments.virtual.axis import VirtualAxis
-from instruments.virtual.bench import Place, build_world
+from instruments.virtual.bench import build_world
 from instruments.virtual.clock import SteppedClock
 from instruments.virtual.physics import turned_by
 
@@ -105,15 +106,7 @@ class DirectBench:
         axes = {
             role: VirtualAxis(self._clock, getattr(self.spec, role)) for role in ("table", "tilt")
         }
-        magnetic = site.field
-        place = Place(site.latitude, site.heading, site.local_gravity)
-        place = replace(
-            place,
-            field_strength=magnetic.strength,
-            field_inclination=magnetic.inclination,
-            field_declination=magnetic.declination,
-        )
-        self._world = build_world(self.spec, place, axes)
+        self._world = build_world(self.spec, place_of(site), axes)
         drives = {
             role: Drive(
                 role, DirectAxis(axes[role]), config, self.product.header.envelope, self._clock
