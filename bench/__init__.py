@@ -10,8 +10,13 @@ _HOMES = {
     "BenchError": "instruments.errors",
     "Chart": "bench.core.record",
     "Estimate": "bench.core.estimate",
+    "Family": "bench.core.plugins",
+    "Gain": "bench.core.quantities",
     "InputError": "instruments.errors",
+    "ProductSection": "bench.config.product",
+    "Quantity": "bench.core.quantities",
     "Series": "bench.core.record",
+    "Size": "bench.core.quantities",
     "Table": "bench.core.record",
 }
 

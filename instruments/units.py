@@ -6,6 +6,9 @@ STANDARD_GRAVITY = 9.80665
 _DEG = pi / 180
 _G = STANDARD_GRAVITY
 
+SENSOR_UNITS = {"accel": "m/s^2", "mag": "T", "gyro": "rad/s"}
+"""The SI unit of each kind of triad."""
+
 _FACTORS: dict[str, dict[str, float]] = {
     "1": {"%": 1e-2, "ppm": 1e-6},
     "s": {"ms": 1e-3, "us": 1e-6, "ns": 1e-9},

@@ -16,12 +16,12 @@ from bench.core.record import DecisionRule, Fault, Measurement, Record
 from bench.core.verdict import conclude
 from bench.logs import Log, read_log
 from instruments.errors import InputError
-from instruments.units import si_unit
+from instruments.units import SENSOR_UNITS, si_unit
 
 RAW = "raw"
 """The unit of a value in the log's own numbers, whatever those stand for."""
 
-_SENSORS = {"m/s^2": "accel", "rad/s": "gyro", "T": "mag"}
+_SENSORS = {unit: sensor for sensor, unit in SENSOR_UNITS.items()}
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,8 @@ class AnalysisChecks(Checks):
 
 @dataclass
 class Analysis:
+    """What an `analyze` kind is given: `read()` gives the log, and `check()` records a value."""
+
     path: Path
     reading: Reading = field(default_factory=Reading)
     scaling: Scaling | None = None

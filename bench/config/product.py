@@ -10,11 +10,11 @@ from pydantic import Field, field_validator
 
 from bench.config.tomlfile import Document, Tables, merge, unknown_key
 from bench.config.workspace import is_shipped, locate
-from bench.core.catalogue import CUSTOM_PREFIX, find_quantity, nearest_name
+from bench.core.catalogue import CUSTOM_PREFIX, catalogue, find_quantity, nearest_name
 from bench.core.limits import Limit, expand_braces
 from bench.core.quantities import Gain, Size
 from bench.core.record import DecisionRule, Verdict
-from bench.families import family_modules
+from instruments.plugins import PluginError
 from instruments.schema import Positive, Section
 from instruments.units import si_unit, units_like
 from instruments.wire import parse_wire
@@ -22,9 +22,9 @@ from instruments.wire.format import WireFormat
 
 if TYPE_CHECKING:
     from bench.config.station import Station
-    from bench.control.motion import Motion
 
-Procedure = Callable[["Motion"], None]
+Procedure = Callable[[Any], None]
+"""A function of a `Motion`, which belongs to a higher layer."""
 
 
 class ProductSection(Section):
@@ -40,7 +40,7 @@ class ProductSection(Section):
         """Raise ValueError if the station lacks something that this test needs."""
 
     def procedures(self, product: "Product") -> Mapping[str, Procedure]:
-        """This table's motions by name. They are rehearsed before anything moves."""
+        """This table's motions by name. Each has a dry run before anything moves."""
         return {}
 
 
@@ -52,6 +52,8 @@ class Envelope(Section):
 
 
 class LinkPolicy(Section):
+    """How much may go wrong on the link to the unit before a segment is repeated."""
+
     max_bad_fraction: Annotated[float, Field(ge=0, le=0.05)] = 0.001
     """A dwell with a larger share of lost, corrupt, repeated or flagged frames is spoiled."""
     repeats: Annotated[int, Field(ge=0, le=10)] = 2
@@ -62,6 +64,8 @@ class LinkPolicy(Section):
 class Header(Section):
     title: str = ""
     plans: Annotated[list[str], Field(min_length=1)]
+    families: tuple[str, ...] = ()
+    """Each `package.module:Name` of a family that is not installed as an entry point."""
     decision_rule: DecisionRule = "guard-band"
     schedule: Literal["adaptive", "fixed"] = "adaptive"
     serial_pattern: str = ""
@@ -84,6 +88,8 @@ S = TypeVar("S", bound=ProductSection)
 
 @dataclass(frozen=True)
 class Product:
+    """A loaded product file: its wire format, its families' tables and its limits."""
+
     name: str
     path: Path
     header: Header
@@ -142,9 +148,7 @@ def load_wire(name: str | Path) -> WireFormat:
 
 def build_product(document: Document, name: str) -> Product:
     tables = document.merged()
-    kinds = {
-        key: kind for module in family_modules("settings") for key, kind in module.SECTIONS.items()
-    }
+    kinds = _table_kinds(document, tables.get("families", []))
     known = [*Header.model_fields, *kinds, "wire", "limits"]
     for key in tables:
         if key not in known:
@@ -168,6 +172,21 @@ def build_product(document: Document, name: str) -> Product:
         with document.checking(key):
             section.check(product)
     return product
+
+
+def _table_kinds(document: Document, families: Any) -> dict[str, type[ProductSection]]:
+    if not (isinstance(families, list) and all(isinstance(name, str) for name in families)):
+        raise document.error(["families"], 'should be a list such as ["package.module:Name"]')
+    if families:
+        with document.checking("families"):
+            catalogue(families)
+    kinds = catalogue().tables
+    for key, kind in kinds.items():
+        if key in (*Header.model_fields, "wire", "limits", "extends", "format_version"):
+            raise PluginError(f"a family declares the table [{key}], but that name is reserved")
+        if not (isinstance(kind, type) and issubclass(kind, ProductSection)):
+            raise PluginError(f"a family's table [{key}] is {kind!r}, not a ProductSection")
+    return kinds
 
 
 def _wire(document: Document) -> tuple[WireFormat, Tables]:

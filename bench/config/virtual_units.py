@@ -1,6 +1,5 @@
 """Virtual-unit files: the planted truth of a unit on the virtual bench."""
 
-from importlib import import_module
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -9,7 +8,7 @@ from bench.config.product import Product
 from bench.config.tomlfile import Document, unknown_key
 from bench.config.workspace import locate, shipped_root
 from instruments.errors import InputError
-from instruments.virtual.sensors import SECTIONS, Stimulus
+from instruments.virtual.sensors import SENSORS, Stimulus
 from instruments.virtual.unit import UnitHeader, UnitSpec
 
 _HOME = "fixtures/units"
@@ -19,14 +18,15 @@ def load_virtual_unit(name: str | Path | None, product: Product) -> UnitSpec:
     """Load a file, a name such as `imu/good`, or a name beside the product's own virtual unit."""
     document = Document.load(_find(name, product), lambda name, near: locate(name, _HOME, near))
     tables = document.merged()
-    sensors = {}
+    sensors, known = {}, SENSORS.names()
     for key in [key for key in tables if key not in UnitHeader.model_fields]:
-        if key not in SECTIONS:
-            raise document.error([key], unknown_key(key, [*SECTIONS, *UnitHeader.model_fields]))
-        module, _, kind = SECTIONS[key].partition(":")
-        sensors[key] = document.validate(getattr(import_module(module), kind), tables.pop(key), key)
+        if key not in known and ":" not in key:
+            raise document.error([key], unknown_key(key, [*known, *UnitHeader.model_fields]))
+        with document.checking(key):
+            spec = SENSORS.load(key)
+        sensors[key] = document.validate(spec, tables.pop(key), key)
     if not sensors:
-        raise document.error([], f"it has no sensor; add one of the tables {', '.join(SECTIONS)}")
+        raise document.error([], f"it has no sensor; add one of the tables {', '.join(known)}")
     unit = UnitSpec(document.path.stem, document.validate(UnitHeader, tables), sensors)
     given, wanted = _columns(unit, product.wire.sample_rate), list(product.wire.units())
     if not set(given) & set(wanted):

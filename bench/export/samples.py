@@ -32,6 +32,8 @@ class Block:
 
 
 class StoredSamples:
+    """Every frame of a stored run, with its time, the axes' angles and its segment."""
+
     def __init__(self, folder: Path) -> None:
         self.record = read_record(folder)
         product = stored_product(folder, self.record.product)

@@ -11,8 +11,9 @@ from urllib.parse import quote
 import numpy as np
 
 from bench.core.spreadsheet import safe_cell
-from bench.core.text import printable
+from bench.core.text import counted, printable
 from bench.export.samples import StoredSamples
+from bench.export.source import ExportSource
 from bench.reports.wording import identity
 
 HDF5_VERSION = 1
@@ -25,6 +26,18 @@ _COLUMNS = {
     "table": ("f8", "deg"),
     "tilt": ("f8", "deg"),
 }
+
+
+def export_csv(source: ExportSource, path: Path) -> str:
+    return _frames(source, write_csv(source.samples, path))
+
+
+def export_hdf5(source: ExportSource, path: Path) -> str:
+    return _frames(source, write_hdf5(source.samples, path))
+
+
+def _frames(source: ExportSource, count: int) -> str:
+    return counted(count, "SIMULATED frame" if source.record.simulated else "frame")
 
 
 def write_csv(samples: StoredSamples, path: Path) -> int:

@@ -10,6 +10,7 @@ from bench.config.product import Product, load_product
 from bench.config.station import Station, load_station
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import DryRun, dry_run_procedures
+from bench.run.session.family_fixtures import fixture_modules
 from instruments.errors import InputError
 from instruments.virtual.unit import UnitSpec
 
@@ -56,6 +57,7 @@ def prepare(request: RunRequest) -> Setup:
     setup = load_setup(request)
     product, station = setup.product, setup.station
     _check_serials(request.serials, product, station)
+    fixture_modules()
     if request.unattended and any(axis.driver == "manual" for axis in station.axes.values()):
         raise InputError(f"{station.path}: a manual stage needs an operator")
     return replace(setup, virtual_units=load_virtual_units(request, product, station))

@@ -1,11 +1,11 @@
 """From a driver's name in a station file to an open axis."""
 
 from collections.abc import Mapping
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from instruments.links import Links
 from instruments.motion.axis import Axis
+from instruments.plugins import PluginGroup
 
 DRIVERS = {
     "esp30x": "instruments.motion.esp30x:Esp30x",
@@ -14,7 +14,9 @@ DRIVERS = {
     "aerosmith": "instruments.motion.aerosmith:Aerosmith",
     "manual": "instruments.motion.manual:ManualStage",
 }
-_GROUP = "gyrobench.drivers"
+_PLUGINS: PluginGroup[type[Axis]] = PluginGroup(
+    "gyrobench.drivers", "driver", DRIVERS, subclass_of=Axis, makes_safe=True
+)
 
 
 def check_options(driver: str, address: str | None, options: Mapping[str, Any]) -> None:
@@ -34,22 +36,7 @@ def open_axis(driver: str, address: str, options: Mapping[str, Any], links: Link
 
 def driver_class(driver: str) -> type[Axis]:
     """A shipped driver, `package.module:Class`, or an entry point in `gyrobench.drivers`."""
-    target = DRIVERS.get(driver, driver)
-    if ":" not in target:
-        installed = {point.name: point.value for point in entry_points(group=_GROUP)}
-        if driver not in installed:
-            known = ", ".join([*DRIVERS, *sorted(installed)])
-            raise ValueError(f"unknown driver {driver!r}: use {known} or package.module:Class")
-        target = installed[driver]
-    try:
-        cls = EntryPoint(driver, target, _GROUP).load()
-    except Exception as error:  # a user's module can fail in any way
-        raise ValueError(f"cannot load driver {driver!r}: {error}") from error
-    if not (isinstance(cls, type) and issubclass(cls, Axis)):
-        raise ValueError(f"driver {driver!r} is not a subclass of instruments.motion.Axis")
-    if cls.__abstractmethods__:
-        raise ValueError(f"driver {driver!r} lacks {', '.join(sorted(cls.__abstractmethods__))}")
-    return cls
+    return _PLUGINS.load(driver)
 
 
 def _validated(cls: Any, address: str | None, options: Mapping[str, Any]) -> Any:

@@ -143,15 +143,15 @@ def _steady_spin(analysis: Analysis, table_rate: float) -> Spin:
 
 
 def _caveats(fit: RippleFit) -> list[str]:
-    """What only a log without read-back leaves in doubt."""
+    """What only a log without read-back leaves uncertain."""
     model, line, notes = fit.longest, fit.once_per_turn, []
     if line.value and fit.k.value is None and not fit.solution.outside:
         notes.append(
             f"A line of {findings.percent(line.value)} at once per turn was put down to the table. "
             "A unit with K = 0.25 would look the same; the table's read-back can tell them apart."
         )
-    slip, doubt = model.terms[SLIP], np.sqrt(model.covariance[SLIP, SLIP])
-    if line.value and abs(slip) > max(5 * doubt, 5e-4):
+    slip, uncertainty = model.terms[SLIP], np.sqrt(model.covariance[SLIP, SLIP])
+    if line.value and abs(slip) > max(5 * uncertainty, 5e-4):
         notes.append(
             f"The table's own line lies {slip:+.2%} from --table-rate. If that rate or the sample "
             "rate is wrong by so much, K is too."

@@ -63,7 +63,7 @@ class PickoffResults:
         return float(np.median(self._gearings))
 
     @property
-    def gearing_doubt(self) -> float:
+    def gearing_uncertainty(self) -> float:
         """As a fraction: the ranks about the median that hold it 95 % of the time."""
         reach = min(K95 / 2 / np.sqrt(len(self._gearings)), 0.5)
         low, high = np.quantile(self._gearings, [0.5 - reach, 0.5 + reach])
@@ -117,7 +117,9 @@ class RippleComparison:
         if stored is None or not scale.value or scale.value < 0:
             why = Estimate.unobservable("the output does not follow the table and the pick-offs")
             return {"true": why, "stored": why}
-        in_firmware = Estimate.from_budget(stored, {"noise": stored * self.pickoffs.gearing_doubt})
+        in_firmware = Estimate.from_budget(
+            stored, {"noise": stored * self.pickoffs.gearing_uncertainty}
+        )
         return {"true": scale.scaled(stored, "1"), "stored": in_firmware}
 
     @cached_property

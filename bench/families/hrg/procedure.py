@@ -4,9 +4,10 @@ from itertools import pairwise
 from math import ceil, pi, radians, sqrt
 from typing import TYPE_CHECKING
 
+from bench.families.hrg.settings import HrgSettings
+
 if TYPE_CHECKING:
     from bench.control.motion import Evaluate, Motion
-    from bench.families.hrg.settings import HrgSettings
 
 SPINS, RESTS, WINDING = "hrg-spins", "hrg-rests", "hrg-winding"
 SPIN, REST, WIND = "spin", "rest", "wind"
@@ -19,7 +20,7 @@ _WOUND_ARC = radians(220)
 _TILTS = tuple(map(radians, (90, 60, 45, 30)))
 
 
-def spin(motion: "Motion", settings: "HrgSettings", evaluate: "Evaluate | None" = None) -> None:
+def spin(motion: "Motion", settings: HrgSettings, evaluate: "Evaluate | None" = None) -> None:
     """Each round spins both ways at every rate."""
     motion.goto(tilt=0.0)
     for number in motion.rounds(settings.spin_rounds, evaluate):
@@ -32,7 +33,7 @@ def spin(motion: "Motion", settings: "HrgSettings", evaluate: "Evaluate | None" 
             motion.spin(SPIN, radians(rate), turns * per_turn, poll)
 
 
-def rest(motion: "Motion", settings: "HrgSettings", evaluate: "Evaluate | None" = None) -> None:
+def rest(motion: "Motion", settings: HrgSettings, evaluate: "Evaluate | None" = None) -> None:
     """Each round rests at eight angles over 90° of the wave."""
     spacing = pi / 2 / settings.nominal_k / len(_REST_ORDER)
     for number in motion.rounds(settings.rest_rounds, evaluate):
@@ -43,7 +44,7 @@ def rest(motion: "Motion", settings: "HrgSettings", evaluate: "Evaluate | None" 
             motion.dwell(REST, settings.rest * settings.growth**number, angle=place * spacing)
 
 
-def wind(motion: "Motion", settings: "HrgSettings") -> None:
+def wind(motion: "Motion", settings: HrgSettings) -> None:
     """Walk the waves of the two resonators that the table cannot spin round their circles.
 
     With both at 45° to the tilt axis, a stroke of the tilt turns both. Half a turn of the table

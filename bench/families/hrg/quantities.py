@@ -1,7 +1,6 @@
 """What the HRG plans measure. A name without an axis is of the resonator that the table spins."""
 
-from bench.core.quantities import Gain, Size
-from bench.families import Quantity
+from bench.core.quantities import Gain, Quantity, Size
 
 _ANY = "{,.x,.y,.z}"
 

@@ -1,12 +1,10 @@
 """The `[hrg]` table of a product file. Degrees and seconds."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from bench.config.product import Procedure, Product, ProductSection
-from bench.families.hrg import procedure
+from bench.config.product import Product, ProductSection
 from instruments.schema import Positive
 from instruments.units import si_unit
 
@@ -18,6 +16,8 @@ _FEWEST_AT_REST = 30
 
 
 class HrgSettings(ProductSection):
+    """The `[hrg]` table: the spins and rests of a resonator."""
+
     axis: Literal["x", "y", "z"] = "z"
     """The resonator that lies along the table's axis."""
     rates: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=12)] = (150, 220, 300)
@@ -63,15 +63,6 @@ class HrgSettings(ProductSection):
             if self.wound_axes(product) and mounting.max(axis=0).min() < 0.99:
                 raise ValueError(f"slot {slot + 1} must hold the unit square to the table's axes")
 
-    def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        motions: dict[str, Procedure] = {
-            procedure.SPINS: lambda motion: procedure.spin(motion, self),
-            procedure.RESTS: lambda motion: procedure.rest(motion, self),
-        }
-        if self.wound_axes(product):
-            motions[procedure.WINDING] = lambda motion: procedure.wind(motion, self)
-        return motions
-
     def wound_axes(self, product: Product) -> list[str]:
         """The other resonators that send their pick-offs."""
         return [axis for axis in "xyz" if axis != self.axis and sends_pickoffs(product, axis)]
@@ -79,6 +70,3 @@ class HrgSettings(ProductSection):
 
 def sends_pickoffs(product: Product, axis: str) -> bool:
     return f"hrg.{axis}.sin" in product.wire.units()
-
-
-SECTIONS = {"hrg": HrgSettings}

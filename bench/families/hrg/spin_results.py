@@ -24,7 +24,7 @@ class SpinResults:
     def _fitted(self) -> RippleFit | str:
         timing = np.mean([segment.period_accuracy for segment in self.recorded.moving])
         try:
-            return fit_ripple(self.recorded.spins, float(np.hypot(timing, self._table_doubt)))
+            return fit_ripple(self.recorded.spins, float(np.hypot(timing, self._table_uncertainty)))
         except UnresolvedError as error:
             return str(error)
 
@@ -69,7 +69,7 @@ class SpinResults:
         scale = float(gains.mean())
         budget = {
             "noise": float(np.linalg.norm(reaches)) / len(gains),
-            "table angle": abs(scale) * self._encoder_doubt,
+            "table angle": abs(scale) * self._encoder_uncertainty,
             "bench clock": abs(scale) * self.clock_accuracy,
             "mounting": abs(scale) * (1 - np.cos(np.radians(self.settings.mounting_accuracy))),
         }
@@ -84,7 +84,11 @@ class SpinResults:
         spreads = []
         for same in (demands == demand for demand in set(demands)):
             from_bias = (bias.uncertainty or 0.0) / np.abs(rates[same]).mean()
-            parts = [np.linalg.norm(reaches[same]) / same.sum(), from_bias, self._encoder_doubt]
+            parts = [
+                np.linalg.norm(reaches[same]) / same.sum(),
+                from_bias,
+                self._encoder_uncertainty,
+            ]
             spreads.append((float(errors[same].mean()), float(np.linalg.norm(parts))))
         return largest_of(spreads)
 
@@ -109,13 +113,15 @@ class SpinResults:
         ]
 
     @property
-    def _encoder_doubt(self) -> float:
+    def _encoder_uncertainty(self) -> float:
         return 2 * self.recorded.geometry.table.position / (2 * np.pi * self.settings.turns)
 
     @property
-    def _table_doubt(self) -> float:
-        doubts = [motion.uncertainty for motion in self.recorded.table_motions]
-        return float(np.hypot(np.linalg.norm(doubts) / len(doubts), self._encoder_doubt))
+    def _table_uncertainty(self) -> float:
+        uncertainties = [motion.uncertainty for motion in self.recorded.table_motions]
+        return float(
+            np.hypot(np.linalg.norm(uncertainties) / len(uncertainties), self._encoder_uncertainty)
+        )
 
     def _hidden(self, fit: RippleFit) -> float:
         """The part of the once-per-turn line that read-back does not show: it may be the unit's.

@@ -1,7 +1,7 @@
 """The static tests' results, brought up to date by one rest just before the manoeuvres.
 
 A fit's biases hold for the start of the test, minutes earlier. A short tumble says little about
-their drift, and that doubt carried forward would swamp the prediction.
+their drift, and that uncertainty would swamp the prediction.
 """
 
 from dataclasses import replace

@@ -8,26 +8,25 @@ from itertools import product
 from math import pi, radians
 from typing import TYPE_CHECKING
 
+from bench.families.navigation.settings import NavigationSettings
+
 if TYPE_CHECKING:
     from bench.control.motion import Motion
-    from bench.families.navigation.settings import NavigationSettings
 
 PROCEDURE = "navigation"
 BIAS_REST = "biases"
-GUARD = 0.1
+MARGIN = 0.1
 """Seconds next to a move that are not trusted to be still: the link's latency is not known well."""
-REST = 0.3
-"""The least time at rest before the errors are read."""
 
 
-def fly(settings: "NavigationSettings", motion: "Motion") -> None:
+def fly(settings: NavigationSettings, motion: "Motion") -> None:
     """Record a rest, then each manoeuvre that the station has the axes and the travel for."""
     motion.goto(0.0, 0.0)
     motion.dwell(BIAS_REST, settings.alignment)
     for name in settings.manoeuvres:
         if name == "level":
             motion.goto(0.0, 0.0)
-            motion.dwell(name, settings.alignment + settings.duration + 2 * GUARD)
+            motion.dwell(name, settings.alignment + settings.duration + 2 * MARGIN)
         elif way := _way(settings, motion, name):
             table, angle = way
             rest = settings.duration - settings.angle(name) / settings.rate
@@ -37,12 +36,12 @@ def fly(settings: "NavigationSettings", motion: "Motion") -> None:
                 settings.axis(name),
                 angle,
                 radians(settings.rate),
-                (settings.alignment + GUARD, rest),
+                (settings.alignment + MARGIN, rest),
                 rest=rest,
             )
 
 
-def _way(settings: "NavigationSettings", motion: "Motion", name: str) -> tuple[float, float] | None:
+def _way(settings: NavigationSettings, motion: "Motion", name: str) -> tuple[float, float] | None:
     """Where the table starts, and the signed angle of the move."""
     axis, size = settings.axis(name), radians(settings.angle(name))
     tables = {"roll": (0.0, pi), "pitch": (pi / 2, -pi / 2), "yaw": (0.0, -size / 2)}[name]
@@ -53,7 +52,7 @@ def _way(settings: "NavigationSettings", motion: "Motion", name: str) -> tuple[f
     return None
 
 
-def why_not_flown(settings: "NavigationSettings", name: str) -> str:
+def why_not_flown(settings: NavigationSettings, name: str) -> str:
     angle = f"{settings.angle(name):g}°"
     if name == "yaw":
         return f"this station's table cannot turn by {angle}"

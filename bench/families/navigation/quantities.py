@@ -1,7 +1,6 @@
 """What the navigation step measures. Capital X, Y and Z are forward, up and right."""
 
-from bench.core.quantities import Size
-from bench.families import Quantity
+from bench.core.quantities import Quantity, Size
 
 TERM_DISPLAY_UNITS = {"drift": "deg/s", "accel_bias": "mg", "misalignment": "deg"}
 _EACH = "navigation.{level,pitch,roll,yaw}"

@@ -64,10 +64,10 @@ def model_table(results: Results) -> Table:
     rows = []
     for run in results.runs.values():
         for part, unit in ("velocity", "m/s"), ("attitude", "deg"):
-            doubt = run.unexplained(part).uncertainty
-            if doubt is None or run.error(part).value is None:
+            uncertainty = run.unexplained(part).uncertainty
+            if uncertainty is None or run.error(part).value is None:
                 continue
-            digits = _decimals(doubt / si_factor(unit))
+            digits = _decimals(uncertainty / si_factor(unit))
             cells = [
                 ", ".join(
                     f"{x:z.{digits}f}" for x in outcome(each)[PARTS[part][0]] / si_factor(unit)
@@ -161,5 +161,5 @@ def _rounded(half_width: float) -> str:
 def _text(estimate: Estimate, unit: str) -> str:
     if estimate.value is None or estimate.uncertainty is None:
         return estimate.note
-    value, doubt = estimate.value / si_factor(unit), estimate.uncertainty / si_factor(unit)
-    return f"{value:z.{_decimals(doubt)}f} ± {_rounded(doubt)}"
+    value, uncertainty = estimate.value / si_factor(unit), estimate.uncertainty / si_factor(unit)
+    return f"{value:z.{_decimals(uncertainty)}f} ± {_rounded(uncertainty)}"

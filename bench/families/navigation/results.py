@@ -18,8 +18,8 @@ from bench.families.navigation.maths.navigation_inputs import (
 )
 from bench.families.navigation.maths.navigation_terms import TermCheck, cross_check
 from bench.families.navigation.maths.trajectory import NavigationError
-from bench.families.navigation.procedure import BIAS_REST, GUARD, REST, why_not_flown
-from bench.families.navigation.settings import NavigationSettings
+from bench.families.navigation.procedure import BIAS_REST, MARGIN, why_not_flown
+from bench.families.navigation.settings import REST, NavigationSettings
 from bench.maths.channel_fit import ChannelFit
 
 _LONGEST_GAP_S = 0.03
@@ -97,10 +97,10 @@ def cut_to_length(
     still = int(np.searchsorted(samples.time, segment.start + settings.alignment))
     stop = still + round(settings.duration / period)
     moved_until = segment.end - segment.meta.get("rest", np.inf)
-    at_rest = max(int(np.searchsorted(samples.time, moved_until + GUARD)), still)
+    at_rest = max(int(np.searchsorted(samples.time, moved_until + MARGIN)), still)
     if stop > len(samples):
         raise NavigationError("the recording is shorter than the product's `duration`")
-    if (stop - at_rest) * period < REST - 2 * GUARD:
+    if (stop - at_rest) * period < REST - 2 * MARGIN:
         raise NavigationError(f"the rig had not settled after {settings.duration:g} s")
     gaps = np.diff(np.flatnonzero(np.r_[True, ~samples.filled[:stop], True])) - 1
     if gaps.max() > max(1, _LONGEST_GAP_S / period):

@@ -1,13 +1,10 @@
 """The `[navigation]` table of a product file. Degrees and seconds."""
 
-from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from bench.config.product import Procedure, Product, ProductSection
-from bench.families.navigation.procedure import PROCEDURE, REST, fly
+from bench.config.product import Product, ProductSection
 from instruments.schema import Positive
 
 if TYPE_CHECKING:
@@ -16,11 +13,15 @@ if TYPE_CHECKING:
 Name = Literal["level", "pitch", "roll", "yaw"]
 Angle = Annotated[float, Field(ge=10, le=360)]
 
+REST = 0.3
+"""The least time at rest before the errors are read."""
 _LEAST_SAMPLE_RATE = 20.0
 _MOST_SAMPLES = 150_000  # the error model holds some 4 kB for each
 
 
 class NavigationSettings(ProductSection):
+    """The `[navigation]` table: the manoeuvres and their timing."""
+
     manoeuvres: Annotated[tuple[Name, ...], Field(min_length=1)] = ("level", "roll", "yaw", "pitch")
     alignment: Annotated[float, Field(ge=1.5, le=600)] = 2.0
     """Time at rest before each manoeuvre."""
@@ -65,9 +66,6 @@ class NavigationSettings(ProductSection):
                     f"but `duration` is {self.duration:g}"
                 )
 
-    def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        return {PROCEDURE: partial(fly, self)}
-
     def angle(self, name: str) -> float:
         return {"level": 0.0, "pitch": self.pitch, "roll": self.roll, "yaw": self.yaw}[name]
 
@@ -77,5 +75,3 @@ class NavigationSettings(ProductSection):
 
 
 _ALL = NavigationSettings().manoeuvres
-
-SECTIONS = {"navigation": NavigationSettings}

@@ -1,4 +1,4 @@
-from bench.families import Quantity
+from bench.core.quantities import Quantity
 
 TITLES = {
     "random_walk": "Random walk",

@@ -1,11 +1,10 @@
 """The `[noise]` table of a product file. Degrees and seconds."""
 
-from collections.abc import Mapping
 from typing import Annotated
 
 from pydantic import Field
 
-from bench.config.product import Procedure, Product, ProductSection
+from bench.config.product import Product, ProductSection
 from bench.core.catalogue import find_quantity
 from bench.core.limits import expand_braces
 from bench.families.noise.quantities import SHOWN_IN, TITLES
@@ -22,6 +21,8 @@ def measurement_name(column: str, coefficient: str) -> str:
 
 
 class NoiseSettings(ProductSection):
+    """The `[noise]` table: a long rest, and the channels to analyse."""
+
     duration: Annotated[float, Field(gt=0, le=_WEEK)] = 60.0
     rounds: Annotated[int, Field(ge=1, le=20)] = 1
     """Dwells of `duration`, pooled; an adaptive run stops once the verdicts are decided."""
@@ -56,11 +57,6 @@ class NoiseSettings(ProductSection):
             if sensor in SHOWN_IN and rest.partition(".")[0] in TITLES and name not in measured:
                 raise ValueError(f"channels: {name} is limited, but its channel is not among them")
 
-    def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        from bench.families.noise.procedure import NOISE, rest
-
-        return {NOISE: lambda motion: rest(motion, self)}
-
 
 def _sensor_columns(product: Product) -> list[str]:
     return [
@@ -69,6 +65,3 @@ def _sensor_columns(product: Product) -> list[str]:
         if (quantity := find_quantity(measurement_name(column, "bias_instability")))
         and si_unit(quantity.unit) == si_unit(unit)
     ]
-
-
-SECTIONS = {"noise": NoiseSettings}

@@ -16,12 +16,11 @@ from bench.families.redundancy.maths.fault_response import SETTLED_SAMPLES
 from bench.families.redundancy.maths.parity import ParityTest
 from bench.families.redundancy.schedule import isolable_kinds, limit_end, must_isolate
 from bench.families.redundancy.settings import GROUPS, RedundancySettings
-from instruments.units import si_unit, units_like
+from instruments.units import SENSOR_UNITS, si_unit, units_like
 
 if TYPE_CHECKING:
     from bench.config.station import Station
 
-_SI = {"gyro": "rad/s", "accel": "m/s^2"}
 _MOST_CERTAIN = 0.9995
 _RAREST_ALARM = 1e-5
 _MARGIN = 1.25
@@ -36,19 +35,24 @@ def check_product(settings: RedundancySettings, product: Product) -> None:
         _check_wire(settings, product, name)
         _check_geometry(settings, name)
         _check_sensitivity(settings, product, name)
-    known = {*_SI, *settings.kinds, *(c for n, s in settings.sets.items() for c in s.columns(n))}
+    known = {
+        "gyro",
+        "accel",
+        *settings.kinds,
+        *(c for n, s in settings.sets.items() for c in s.columns(n)),
+    }
     if unknown := sorted(set(settings.injection.codes) - known):
         raise ValueError(f"injection.codes: {unknown[0]!r} is no sensor, set or listed kind")
 
 
 def _check_wire(settings: RedundancySettings, product: Product, name: str) -> None:
     sensors, units = settings.sets[name], product.wire.units()
-    choices = ", ".join(units_like(_SI[name]))
-    if si_unit(sensors.unit) != _SI[name]:
+    choices = ", ".join(units_like(SENSOR_UNITS[name]))
+    if si_unit(sensors.unit) != SENSOR_UNITS[name]:
         raise ValueError(f"{name}.unit must be one of {choices}")
     fused = [] if settings.recorded else [f"{name}.{axis}" for axis in "xyz"]
     for column in (*sensors.columns(name), *fused):
-        if si_unit(units.get(column, "")) != _SI[name]:
+        if si_unit(units.get(column, "")) != SENSOR_UNITS[name]:
             raise ValueError(f"the wire format needs a field {column}, in one of {choices}")
     needs_status = not settings.recorded or any(k.startswith("healthy.") for k in product.limits)
     if needs_status and f"{name}.suspects" not in units:

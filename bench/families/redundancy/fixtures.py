@@ -14,6 +14,7 @@ from bench.families.redundancy import calibration, report
 from bench.families.redundancy.campaign import Campaign
 from bench.families.redundancy.healthy import Alarms, parity
 from bench.families.redundancy.maths.skewed_axes import SkewedFit, rotation_between
+from bench.families.redundancy.procedure import run_campaign
 from bench.families.redundancy.settings import PROCEDURE, RedundancySettings
 from bench.families.triad.procedure import RATES, TUMBLE
 from instruments.errors import BenchError
@@ -79,7 +80,7 @@ def healthy_parity(
 @pytest.fixture(scope="session")
 def fault_segments(rig: Rig, redundancy: RedundancySettings) -> list[Segment]:
     """The campaign's recordings: healthy at rest and in motion, and one for each fault."""
-    return rig.perform(PROCEDURE, redundancy.procedures(rig.product)[PROCEDURE])
+    return rig.perform(PROCEDURE, partial(run_campaign, redundancy, rig.product))
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,4 @@
-from bench.core.quantities import Size
-from bench.families import Quantity
+from bench.core.quantities import Quantity, Size
 
 _BY = "{fault,geometry}"
 

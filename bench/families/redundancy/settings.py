@@ -1,19 +1,14 @@
 """The `[redundancy]` table of a product file. Degrees and seconds."""
 
-from collections.abc import Mapping
-from functools import partial
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import Annotated, get_args
 
 from pydantic import Field
 
-from bench.config.product import Procedure, Product, ProductSection
+from bench.config.product import ProductSection
 from bench.families.redundancy.commands import Injector
 from bench.families.redundancy.maths.fault_injection import Kind
 from bench.families.redundancy.sensor_set import SensorSet
 from instruments.schema import Positive
-
-if TYPE_CHECKING:
-    from bench.config.station import Station
 
 PROCEDURE = "faults"
 GROUPS: dict[str, tuple[Kind, ...]] = {
@@ -26,6 +21,8 @@ Seconds = Annotated[float, Field(gt=0, le=600)]
 
 
 class RedundancySettings(ProductSection):
+    """The `[redundancy]` table: the sensor sets, and the faults to inject."""
+
     gyro: SensorSet | None = None
     accel: SensorSet | None = None
     injection: Injector = Injector()
@@ -64,21 +61,3 @@ class RedundancySettings(ProductSection):
 
     def held_for(self, kind: Kind) -> float:
         return self.hold + (self.ramp_time if kind == "ramp" else 0.0)
-
-    def check(self, product: Product) -> None:
-        from bench.families.redundancy.feasibility import check_product
-
-        check_product(self, product)
-
-    def check_station(self, product: Product, station: "Station") -> None:
-        from bench.families.redundancy.feasibility import check_station
-
-        check_station(self, station)
-
-    def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        from bench.families.redundancy.procedure import run_campaign
-
-        return {PROCEDURE: partial(run_campaign, self, product)}
-
-
-SECTIONS = {"redundancy": RedundancySettings}

@@ -7,8 +7,7 @@ import numpy as np
 
 from bench.capture.segment import Segment
 from bench.core.estimate import Array
-from bench.families.redundancy.maths import fault_injection as injection
-from bench.families.redundancy.maths import fault_response as response
+from bench.families.redundancy.maths import fault_injection, fault_response
 from bench.families.redundancy.maths.fault_injection import MARGIN, Injection, Order, Trace
 from bench.families.redundancy.maths.fault_response import Masks, Response
 from bench.families.redundancy.procedure import HEALTHY, TRIAL, trial_time
@@ -69,10 +68,10 @@ class SetTrials:
             angle, readings = (np.concatenate([part[k] for part in parts]) for k in (1, 2))
             model = np.vstack([readings.mean(axis=0), np.zeros((2, readings.shape[1]))])
             if state == MOTION:
-                model = np.linalg.lstsq(injection.turning_terms(angle), readings)[0]
+                model = np.linalg.lstsq(fault_injection.turning_terms(angle), readings)[0]
             self._models[state] = model
             self._sigma = max(
-                self._sigma, (readings - injection.turning_terms(angle) @ model).std()
+                self._sigma, (readings - fault_injection.turning_terms(angle) @ model).std()
             )
 
     def injected(self) -> Iterator[TrialOutcome]:
@@ -104,8 +103,10 @@ class SetTrials:
                 trace = self._trace(
                     segment, rows, self._read(segment)[0][rows][0] + settings.baseline
                 )
-                trace = replace(trace, readings=injection.add_fault(trace, order, rng))
-                masks = response.reference_masks(trace, self._design, self._sigma, settings.history)
+                trace = replace(trace, readings=fault_injection.add_fault(trace, order, rng))
+                masks = fault_response.reference_masks(
+                    trace, self._design, self._sigma, settings.history
+                )
                 yield self._judge(trial, order, trace, masks, None)
 
     def _judge(
@@ -116,8 +117,8 @@ class SetTrials:
             self._name, order, trial.state, trial.judged, owed, trace, None, None, fused
         )
         try:
-            confirmed = injection.confirm(trace, order, least, self._settings.history)
-        except injection.NotInjected as error:
+            confirmed = fault_injection.confirm(trace, order, least, self._settings.history)
+        except fault_injection.NotInjected as error:
             # With a switch, a stuck relay may be what broke the sensor.
             if self._broken and self._settings.injection.via != "switch":
                 return outcome
@@ -127,13 +128,15 @@ class SetTrials:
             ) from None
         if confirmed is None or masks[trace.before][-1]:
             return replace(outcome, injection=confirmed)
-        answer = response.judge_status(trace, order, confirmed, masks, owed)
+        answer = fault_response.judge_status(trace, order, confirmed, masks, owed)
         if fused is not None and answer.suspects == {order.sensor}:
-            named = response.final_run(masks == masks[-1])
+            named = fault_response.final_run(masks == masks[-1])
             # The later half, so that an output filter has time to settle.
-            first = min((named + len(masks)) // 2, len(masks) - response.SETTLED_SAMPLES)
+            first = min((named + len(masks)) // 2, len(masks) - fault_response.SETTLED_SAMPLES)
             rows = slice(max(first, named), None)
-            answer = response.judge_output(answer, trace, order.sensor, fused, self._design, rows)
+            answer = fault_response.judge_output(
+                answer, trace, order.sensor, fused, self._design, rows
+            )
         return replace(outcome, injection=confirmed, response=answer)
 
     def _healthy(self, state: str) -> list[Segment]:
@@ -150,9 +153,11 @@ class SetTrials:
     def _trace(self, segment: Segment, rows: slice, ordered_at: float) -> Trace:
         time, angle, readings = (values[rows] for values in self._read(segment))
         model = self._models[segment.meta["state"]]
-        trace = Trace(time, readings, injection.turning_terms(angle) @ model, ordered_at)
-        slope = segment.table_rate * injection.turning_terms(angle + np.pi / 2)[:, 1:] @ model[1:]
-        healthy = injection.aligned(trace.healthy, slope, readings, trace.before, self._sigma)
+        trace = Trace(time, readings, fault_injection.turning_terms(angle) @ model, ordered_at)
+        slope = (
+            segment.table_rate * fault_injection.turning_terms(angle + np.pi / 2)[:, 1:] @ model[1:]
+        )
+        healthy = fault_injection.aligned(trace.healthy, slope, readings, trace.before, self._sigma)
         return replace(trace, healthy=healthy)
 
 

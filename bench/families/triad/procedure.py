@@ -1,16 +1,19 @@
 """The motions that calibrate a triad. A pose beyond the station's travel is left out."""
 
 from math import radians
+from typing import TYPE_CHECKING
 
-from bench.control.motion import Evaluate, Motion
 from bench.families.triad.settings import RateSettings, TumbleSettings
 from instruments.errors import MotionError
+
+if TYPE_CHECKING:
+    from bench.control.motion import Evaluate, Motion
 
 TUMBLE, RATES = "tumble", "rates"
 _REST = 1.0
 
 
-def tumble(motion: Motion, settings: TumbleSettings, evaluate: Evaluate | None = None) -> None:
+def tumble(motion: "Motion", settings: TumbleSettings, evaluate: "Evaluate | None" = None) -> None:
     """Rest in each attitude."""
     listed = [(pose, False) for pose in settings.poses] + [(p, True) for p in settings.held_out]
     stops = [
@@ -25,7 +28,9 @@ def tumble(motion: Motion, settings: TumbleSettings, evaluate: Evaluate | None =
             motion.dwell("rest", settings.dwell * settings.growth**number, held_out=held_out)
 
 
-def sweep_rates(motion: Motion, settings: RateSettings, evaluate: Evaluate | None = None) -> None:
+def sweep_rates(
+    motion: "Motion", settings: RateSettings, evaluate: "Evaluate | None" = None
+) -> None:
     """Spin about the table's axis, and turn through known angles about the other two."""
     for number in motion.rounds(settings.rounds, evaluate):
         dwell = settings.dwell * settings.growth**number
@@ -46,7 +51,7 @@ def sweep_rates(motion: Motion, settings: RateSettings, evaluate: Evaluate | Non
 
 
 def _turn(
-    motion: Motion, table: float, rate: float, seconds: float, held_out: bool = False
+    motion: "Motion", table: float, rate: float, seconds: float, held_out: bool = False
 ) -> None:
     if not (motion.can_reach(radians(table)) and motion.can_turn("tilt", 0.0, 0.0)):
         return  # that axis then comes out unobservable

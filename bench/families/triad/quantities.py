@@ -1,5 +1,4 @@
-from bench.core.quantities import Gain, Size
-from bench.families import Quantity
+from bench.core.quantities import Gain, Quantity, Size
 
 _ALL = "{accel,mag,gyro,hrg}"
 _AXES = "{x,y,z}"

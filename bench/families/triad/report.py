@@ -4,7 +4,7 @@ import numpy as np
 
 from bench.core.checks import Checks
 from bench.core.record import Chart, Series, Table
-from bench.maths import triad_model as triad
+from bench.maths import triad_model
 from bench.maths.triad_fit import TriadFit
 from instruments.units import si_factor
 
@@ -20,7 +20,7 @@ def plot_fit(check: Checks, sensor: str, fit: TriadFit) -> None:
     numbers = np.arange(1, len(errors) + 1)
     ranges = ", ".join(f"±{reach / si_factor(coarse):.4g}" for reach in channels.model.ranges)
     against_model, left_over = [], []
-    for index, axis in enumerate(triad.AXES):
+    for index, axis in enumerate(triad_model.AXES):
         error, residual = errors[:, index], residuals[:, index]
         against_model += [
             Series(label=f"{axis} measured", x=numbers, y=error, group=axis),
@@ -56,8 +56,8 @@ def explain_directions(check: Checks, sensor: str, fit: TriadFit) -> None:
     if any(angle.value is None for angle in fit.nonorthogonality.values()):
         return
     reads = {
-        axis: "+−"[int(row[np.abs(row).argmax()] < 0)] + triad.AXES[np.abs(row).argmax()]
-        for axis, row in zip(triad.AXES, fit.channels.model.matrix, strict=True)
+        axis: "+−"[int(row[np.abs(row).argmax()] < 0)] + triad_model.AXES[np.abs(row).argmax()]
+        for axis, row in zip(triad_model.AXES, fit.channels.model.matrix, strict=True)
     }
     wrong = [f"{sensor}.{axis} reads {read}" for axis, read in reads.items() if read != f"+{axis}"]
     if wrong:
@@ -85,12 +85,12 @@ def export_correction(check: Checks, sensor: str, fit: TriadFit) -> None:
         coefficients["formula"] = "true = matrix · (output − bias − g_sensitivity · force in m/s^2)"
         coefficients["g_sensitivity"] = model.g_sensitivity.tolist()
     check.correction(sensor, coefficients)
-    axes = triad.sensitive_axes(model.matrix)
+    axes = triad_model.sensitive_axes(model.matrix)
     causes = {
-        "Scale factors alone": np.abs(triad.scale_factors(model.matrix) - 1).max(),
-        "Non-orthogonality alone, exact": triad.worst_modulus_error(axes),
-        "Non-orthogonality alone, by the rule of 1.75 % per degree": triad.modulus_rule_of_thumb(
-            axes
+        "Scale factors alone": np.abs(triad_model.scale_factors(model.matrix) - 1).max(),
+        "Non-orthogonality alone, exact": triad_model.worst_modulus_error(axes),
+        "Non-orthogonality alone, by the rule of 1.75 % per degree": (
+            triad_model.modulus_rule_of_thumb(axes)
         ),
     }
     check.table(

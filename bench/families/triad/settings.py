@@ -1,13 +1,13 @@
 """The `[tumble]` and `[rates]` tables of a product file. Degrees and seconds."""
 
 import re
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from bench.config.product import Procedure, Product, ProductSection
+from bench.config.product import Product, ProductSection
 from instruments.schema import Positive
+from instruments.units import SENSOR_UNITS
 
 if TYPE_CHECKING:
     from bench.config.station import Station
@@ -33,6 +33,8 @@ _HELD_OUT = [(135, 50), (225, 50), (315, 75), (45, 105), (225, 130), (150, 160)]
 
 
 class Repeated(ProductSection):
+    """A table whose motions are repeated in rounds."""
+
     rounds: Annotated[int, Field(ge=1, le=20)] = 3
     """All of them on a fixed schedule; on an adaptive one, only until the verdicts are decided."""
     growth: Annotated[float, Field(ge=1, le=10)] = 1.0
@@ -42,6 +44,8 @@ class Repeated(ProductSection):
 
 
 class TumbleSettings(Repeated):
+    """The `[tumble]` table: the attitudes in which a triad rests."""
+
     implied_by = rf"(accel|mag|gyro)\.{_FITTED}"
 
     dwell: Annotated[float, Field(ge=0.1, le=3600)] = 1.0
@@ -52,7 +56,7 @@ class TumbleSettings(Repeated):
     """Poses that the fit does not use. Each is the table's angle, then the tilt."""
 
     def check(self, product: Product) -> None:
-        for sensor, unit in {"accel": "m/s^2", "mag": "T", "gyro": "rad/s"}.items():
+        for sensor, unit in SENSOR_UNITS.items():
             if any(re.match(rf"{sensor}\.\w+\.[xyz]+$", name) for name in product.limits):
                 for axis in "xyz":
                     product.require_field(f"{sensor}.{axis}", unit)
@@ -64,13 +68,10 @@ class TumbleSettings(Repeated):
         if needs_field and station.config.site.field is None:
             raise ValueError("there is no [site.field] to test a magnetometer against")
 
-    def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        from bench.families.triad.procedure import TUMBLE, tumble
-
-        return {TUMBLE: lambda motion: tumble(motion, self)}
-
 
 class RateSettings(Repeated):
+    """The `[rates]` table: the spins and turns that calibrate gyros."""
+
     implied_by = rf"gyro\.{_FITTED}"
 
     spins: Rates = Field([60.0, 120.0, 180.0])
@@ -80,11 +81,3 @@ class RateSettings(Repeated):
     """Rates of known-angle turns of the tilt stage, each both ways, at two table angles."""
     turn_time: Positive = 2.0
     """A turn's angle is its rate times this."""
-
-    def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        from bench.families.triad.procedure import RATES, sweep_rates
-
-        return {RATES: lambda motion: sweep_rates(motion, self)}
-
-
-SECTIONS = {"tumble": TumbleSettings, "rates": RateSettings}

@@ -92,19 +92,19 @@ def triad(
     }
     _check_options(method, {name: value for name, value in given.items() if value is not None})
     tilt = _ANGLE_ERROR_DEG if angle_error is None else angle_error
-    doubt = (magnitude_error or 0.0) / (magnitude or 1.0)
+    relative_error = (magnitude_error or 0.0) / (magnitude or 1.0)
     try:
         if method == Method.UPDOWN and down is not None:
-            two_positions.up_down(analysis, down, axis, magnitude, doubt, latitude, tilt)
+            two_positions.up_down(analysis, down, axis, magnitude, relative_error, latitude, tilt)
         elif method == Method.TURNS:
             motion = gyros.read_motion(analysis, accel, accel_file, constant_bias)
             gyros.turns(analysis, motion, abs(turn or _TURN_DEG), tilt)
         elif method == Method.ROTATIONS:
             gyros.rotations(analysis, gyros.read_motion(analysis, accel, accel_file, constant_bias))
         elif method == Method.SIX and magnitude is not None:
-            attitudes.six(analysis, magnitude, doubt)
+            attitudes.six(analysis, magnitude, relative_error)
         elif magnitude is not None:
-            attitudes.free(analysis, magnitude, doubt, points)
+            attitudes.free(analysis, magnitude, relative_error, points)
     except Undetermined as error:
         raise InputError(f"{analysis.path}: {error}") from None
 

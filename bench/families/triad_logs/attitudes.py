@@ -32,7 +32,9 @@ class Points(StrEnum):
     ROWS = "rows"
 
 
-def free(analysis: Analysis, magnitude: float, doubt: float, choice: Points | None) -> None:
+def free(
+    analysis: Analysis, magnitude: float, relative_error: float, choice: Points | None
+) -> None:
     log, check = analysis.read(3), analysis.check
     points, fit, groups = _fit_unknown_attitudes(log.values, magnitude, choice)
     what = "still attitudes" if groups else "rows"
@@ -47,7 +49,7 @@ def free(analysis: Analysis, magnitude: float, doubt: float, choice: Points | No
             "Every row was taken for a reading of the field alone. That holds for a magnetometer; "
             "an accelerometer must be still."
         )
-    solution = fit.solution.with_scale_error("magnitude", doubt)
+    solution = fit.solution.with_scale_error("magnitude", relative_error)
     check_solution(
         analysis, solution, "x along the x sensor, y in the plane of the x and y sensors"
     )
@@ -63,7 +65,7 @@ def free(analysis: Analysis, magnitude: float, doubt: float, choice: Points | No
     check.chart(charts.log_with_periods(log, [rest for group in groups for rest in group], "still"))
 
 
-def six(analysis: Analysis, magnitude: float, doubt: float) -> None:
+def six(analysis: Analysis, magnitude: float, relative_error: float) -> None:
     log, check = analysis.read(3), analysis.check
     faces = find_faces(log.values)
     fit = fit_six(log.values, faces.visits, magnitude)
@@ -72,7 +74,7 @@ def six(analysis: Analysis, magnitude: float, doubt: float) -> None:
             f"{log.source}: {len(faces.others)} plateaus lie on none of the six faces and were not "
             "used; the outermost along each axis were taken to be ±M"
         )
-    solution = fit.solution.with_scale_error("magnitude", doubt)
+    solution = fit.solution.with_scale_error("magnitude", relative_error)
     check_solution(analysis, solution, "the faces, or the table's axes")
     corrected = solution.correct(fit.means) / magnitude
     seen = float(np.abs(np.linalg.norm(corrected, axis=1) - 1).max())

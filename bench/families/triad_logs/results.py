@@ -61,9 +61,9 @@ def check_solution(
     )
 
 
-def check_left_over(analysis: Analysis, seen: float, doubt: float) -> None:
-    """The worst modulus error seen after correction; attitudes not visited may add `doubt`."""
-    after = Estimate.between(seen, max(0.0, seen - doubt), seen + doubt)
+def check_left_over(analysis: Analysis, seen: float, uncertainty: float) -> None:
+    """The worst modulus error after correction; unvisited attitudes may add `uncertainty`."""
+    after = Estimate.between(seen, max(0.0, seen - uncertainty), seen + uncertainty)
     analysis.check("modulus_error.after", _per_cent(after))
 
 

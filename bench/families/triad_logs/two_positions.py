@@ -33,7 +33,7 @@ def up_down(
     down_path: Path,
     axis: SensedAxis | None,
     magnitude: float | None,
-    doubt: float,
+    relative_error: float,
     latitude: float | None,
     tilt_deg: float,
 ) -> None:
@@ -58,7 +58,7 @@ def up_down(
         vertical,
         horizontal=horizontal,
         tilt=radians(tilt_deg),
-        vertical_error=doubt * vertical,
+        vertical_error=relative_error * vertical,
     )
     if fit.scale.value is not None and fit.scale.value < 0:
         analysis.warn("the scale factor is negative: the axis is reversed, or the logs are swapped")

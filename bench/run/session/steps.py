@@ -1,6 +1,7 @@
 """Follows a plan's steps through pytest, and notes each one that did not run to its end."""
 
 import inspect
+import re
 from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from bench.control.safety.abort_latch import explain
+from bench.core.catalogue import catalogue
 from bench.core.events import StepEvent
 from bench.core.record import Step, Verdict
 from bench.core.verdict import describe
-from bench.families import family_modules
 from bench.run.session import fixtures
+from bench.run.session.family_fixtures import fixture_modules
 from bench.run.session.html_report import HtmlReport
 from instruments.errors import BenchError, InputError
 
@@ -35,7 +37,7 @@ class _OutOfLimits(AssertionError):
 
 def register_fixtures(config: pytest.Config) -> None:
     config.pluginmanager.register(fixtures, FIXTURES_PLUGIN)
-    for module in family_modules("fixtures"):
+    for module in fixture_modules():
         config.pluginmanager.register(module)
 
 
@@ -116,7 +118,7 @@ class PlanSteps:
             return report
         if report.skipped:
             step.outcome, step.message = "skipped", str(error or "")
-        elif call.when == "call" and _is_plans_verdict(call.excinfo):
+        elif call.when == "call" and _is_plans_verdict(call.excinfo, self._unit.plans):
             step.outcome, step.message = "failed", str(error) or "an assertion failed"
         elif error is not None:
             step.outcome, step.message = "error", explain(error)
@@ -154,12 +156,20 @@ class PlanSteps:
         unit.conclude()
 
 
-def _is_plans_verdict(raised: pytest.ExceptionInfo[BaseException] | None) -> bool:
-    """A failed `assert` is held against the unit, unless it is one of gyrobench's own."""
+def _is_plans_verdict(
+    raised: pytest.ExceptionInfo[BaseException] | None, plans: Sequence[Path]
+) -> bool:
+    """A failed `assert` is held against the unit, unless it is gyrobench's own or a family's."""
     if raised is None or not isinstance(raised.value, AssertionError | pytest.fail.Exception):
         return False
-    module = raised.traceback[-1].frame.f_globals.get("__name__", "")
-    return not module.startswith(_OWN_MODULES)
+    last = raised.traceback[-1]
+    if Path(last.path).resolve() in plans:
+        return True
+    families = catalogue().families
+    homes = [*families, *(each.fixtures for each in families.values() if each.fixtures)]
+    packages = {re.split("[.:]", home)[0] + "." for home in homes} - {"bench."}
+    module = last.frame.f_globals.get("__name__", "")
+    return not f"{module}.".startswith((*_OWN_MODULES, *packages))
 
 
 def _uncollected(

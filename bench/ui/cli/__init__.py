@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from bench import __version__
-from bench.ui.cli.usage import use_plain_names
 from instruments.errors import BenchError, InputError
 
 BAD_INPUT = 2
@@ -27,7 +26,7 @@ COMMANDS = {
     "recover": "Complete the records of runs that were killed.",
     "replay": "Recompute a run from its raw capture.",
     "verify": "Check that a run's files are unchanged.",
-    "export": "Write a run's samples as CSV or HDF5.",
+    "export": "Write a run as CSV, HDF5 or a plug-in's format.",
     "history": "List past runs, export them, or write the dashboard.",
 }
 
@@ -83,7 +82,6 @@ def _dispatch(name: str, args: list[str]) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     command = typer.main.get_command(import_module(f"{__name__}.{name}").app)
-    use_plain_names(command)
     try:
         command.main(args, prog_name=f"gyrobench {name}")
     except SystemExit as ending:

@@ -7,7 +7,6 @@ import inspect
 import json
 import sys
 from collections.abc import Callable
-from importlib import import_module
 from math import isfinite
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,78 +14,65 @@ from typing import Annotated, Any
 import typer
 
 from bench.analysis.context import Acceptance, Analysis, Reading, Scaling
+from bench.core.plugins import ANALYSES
 from bench.core.record import Record
-from bench.ui.cli.usage import use_plain_names
+from bench.ui.cli.usage import App
 from instruments.errors import InputError
-from instruments.units import units_like
+from instruments.units import SENSOR_UNITS, units_like
 
-KINDS = {
-    "triad": ("triad_logs", "Scale, bias and non-orthogonality of a three-axis sensor."),
-    "allan": ("noise", "Allan deviation and noise coefficients."),
-    "ripple": ("hrg", "An HRG's K and ripple harmonics, from its rate at a steady spin."),
-    "pickoff": ("hrg", "Gain mismatch, quadrature and offsets of a sine and cosine pair."),
-    "redundancy": ("redundancy", "Faults in a set of four or more sensors."),
+# Written out, so that the list in --help imports no kind.
+_SUMMARIES = {
+    "triad": "Scale, bias and non-orthogonality of a three-axis sensor.",
+    "allan": "Allan deviation and noise coefficients.",
+    "ripple": "An HRG's K and ripple harmonics, from its rate at a steady spin.",
+    "pickoff": "Gain mismatch, quadrature and offsets of a sine and cosine pair.",
+    "redundancy": "Faults in a set of four or more sensors.",
 }
 
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    no_args_is_help=True,
-    help="Analyse a log of your own. Each kind takes --help.",
-)
+app = App()
 
 
-def _option(panel: str, metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
-def _flag(panel: str, name: str, text: str) -> Any:
-    return typer.Option(name, help=text, rich_help_panel=panel)
-
-
-_LOG, _LIMITS, _OUTPUT = "The log", "Units and limits", "Output"
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def _shared(
     kind: Callable[..., None],
     own: dict[str, Any],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The log.", show_default=False)],
-    columns: Annotated[
-        str | None, _option(_LOG, "A,B,…", "Header names, or numbers from 1.")
-    ] = None,
-    sample_rate: Annotated[float | None, _option(_LOG, "HZ", "Rows per second.")] = None,
-    time: Annotated[str | None, _option(_LOG, "COLUMN", "The column of time stamps.")] = None,
-    time_unit: Annotated[str | None, _option(_LOG, "s|ms|us|ns", "Their unit.")] = None,
+    columns: Annotated[str | None, _option("A,B,…", "Header names, or numbers from 1.")] = None,
+    sample_rate: Annotated[float | None, _option("HZ", "Rows per second.")] = None,
+    time: Annotated[str | None, _option("COLUMN", "The column of time stamps.")] = None,
+    time_unit: Annotated[str | None, _option("s|ms|us|ns", "Their unit.")] = None,
     format: Annotated[
         str | None,
-        _option(
-            _LOG, "NAME", "For binary logs: a decoder, a product, or records such as 7xfloat64."
-        ),
+        _option("NAME", "For binary logs: a decoder, a product, or records such as 7xfloat64."),
     ] = None,
     decimal: Annotated[
-        str | None, _option(_LOG, "point|comma", "The decimal mark, if the log leaves a doubt.")
+        str | None, _option("point|comma", "The decimal mark, if the log leaves it unclear.")
     ] = None,
-    sheet: Annotated[str | None, _option(_LOG, "NAME", "The sheet of an xlsx workbook.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "The sheet of an xlsx workbook.")] = None,
     unit: Annotated[
-        str | None, _option(_LIMITS, "NAME", "What the columns measure, such as g or deg/s.")
+        str | None, _option("NAME", "What the columns measure, such as g or deg/s.")
     ] = None,
     counts: Annotated[
-        float | None, _option(_LIMITS, "N", "Nominal raw counts per --unit; 1 if not given.")
+        float | None, _option("N", "Nominal raw counts per --unit; 1 if not given.")
     ] = None,
     zero: Annotated[
-        float | None, _option(_LIMITS, "N", "The raw reading for no input; 0 if not given.")
+        float | None, _option("N", "The raw reading for no input; 0 if not given.")
     ] = None,
     product: Annotated[
-        str | None, _option(_LIMITS, "NAME_OR_FILE", "Judge by this product's limits.")
+        str | None, _option("NAME_OR_FILE", "Judge by this product's limits.")
     ] = None,
     sensor: Annotated[
-        str | None, _option(_LIMITS, "NAME", "Whose limits apply, such as accel or gyro.")
+        str | None, _option("NAME", "Whose limits apply, such as accel or gyro.")
     ] = None,
     partial: Annotated[
-        bool, _flag(_LIMITS, "--partial", "Set aside the limits that this analysis cannot judge.")
+        bool,
+        typer.Option("--partial", help="Set aside the limits that this analysis cannot judge."),
     ] = False,
-    as_json: Annotated[bool, _flag(_OUTPUT, "--json", "Print the record as JSON.")] = False,
-    html: Annotated[Path | None, _option(_OUTPUT, "FILE", "Also write a page with plots.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the record as JSON.")] = False,
+    html: Annotated[Path | None, _option("FILE", "Also write a page with plots.")] = None,
 ) -> None:
     _check_numbers({**own, "sample_rate": sample_rate, "counts": counts, "zero": zero})
     if html is not None:
@@ -128,7 +114,7 @@ def _scaling(unit: str | None, counts: float | None, zero: float | None) -> Scal
         if counts is not None or zero is not None:
             raise InputError("--counts and --zero need --unit, to say what is counted")
         return None
-    known = [name for si in ("m/s^2", "rad/s", "T", "V", "rad", "1") for name in units_like(si)]
+    known = [name for si in (*SENSOR_UNITS.values(), "V", "rad", "1") for name in units_like(si)]
     if unit not in known:
         raise InputError(f"--unit {unit!r} is not known; choose from {', '.join(known)}")
     return Scaling(unit, counts or 1.0, zero or 0.0)
@@ -164,12 +150,27 @@ def _show(record: Record, as_json: bool, html: Path | None) -> None:
         print(f"Page: {html}", file=sys.stderr)
 
 
-def _run_kind(context: typer.Context) -> None:
+def _help() -> str:
+    rows = (f"  {name:<12}{_SUMMARIES.get(name, 'From a plug-in.')}" for name in ANALYSES.names())
+    # The backspace keeps the lines from being joined.
+    return "Analyse a log of your own. Each kind takes --help.\n\n\b\n" + "\n".join(rows)
+
+
+@app.command(
+    help=_help(),
+    no_args_is_help=True,
+    context_settings={"allow_extra_args": True, "allow_interspersed_args": False},
+)
+def analyze(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(metavar="KIND", help="Or package.module:function.")],
+) -> None:
     """Import the kind, and parse the command line with its options added to the shared ones."""
-    name = str(context.info_name)
-    kind = getattr(import_module(f"bench.families.{KINDS[name][0]}.analysis"), name)
+    kind = ANALYSES.load(name)
     shared = list(inspect.signature(_shared).parameters.values())[2:]
     own = list(inspect.signature(kind, eval_str=True).parameters.values())[1:]
+    if taken := {option.name for option in own} & {option.name for option in shared}:
+        raise InputError(f"kind of analysis {name!r}: every kind has the option {min(taken)!r}")
 
     def command(**options: Any) -> None:
         _shared(kind, {option.name: options.pop(option.name) for option in own}, **options)
@@ -177,16 +178,6 @@ def _run_kind(context: typer.Context) -> None:
     parameters = [option.replace(kind=inspect.Parameter.KEYWORD_ONLY) for option in (*own, *shared)]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {option.name: option.annotation for option in parameters}
-    parser = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    parser = App()
     parser.command(help=inspect.getdoc(kind))(command)
-    parsing = use_plain_names(typer.main.get_command(parser))
-    parsing.main(context.args, prog_name=context.command_path)
-
-
-for _name, (_, _summary) in KINDS.items():
-    app.command(
-        _name,
-        help=_summary,
-        add_help_option=False,
-        context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
-    )(_run_kind)
+    typer.main.get_command(parser).main(context.args, prog_name=f"{context.command_path} {name}")

@@ -15,11 +15,12 @@ from pydantic import ValidationError
 from bench.core.atomic import replacing
 from bench.core.spreadsheet import safe_cell
 from bench.core.text import counted, printable
+from bench.ui.cli.usage import App
 from instruments.errors import InputError
 from instruments.wire import Decoder, Frames, WireFormat, format_class, format_names
 from instruments.wire.tally import Counts, Tally
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = App()
 
 BLOCK = 1 << 22
 _HEAD = 1 << 18  # enough to recognise a format's settings

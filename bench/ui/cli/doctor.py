@@ -5,9 +5,10 @@ from typing import Annotated, Any
 import typer
 
 from bench.ui.cli import BENCH_FAILED
+from bench.ui.cli.usage import App
 from instruments.errors import InputError
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = App()
 
 
 def _option(metavar: str, text: str, **bounds: Any) -> Any:

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from bench.families.hrg.maths.hrg_noise import FrontEnd, decibels, size_front_end
+from bench.ui.cli.usage import App
 from instruments.errors import InputError
 from instruments.units import si_factor, units_like
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = App()
 
 _SMALL_ANGLE = 0.1
 """The electrical angle noise, in radians, above which the formulas are off by over 0.5 %."""

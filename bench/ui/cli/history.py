@@ -147,7 +147,9 @@ def list_runs(
 
 @app.command()
 def export(
-    file: Annotated[Path, typer.Argument(help="A .csv file, or - for standard output.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A .csv file, or - for standard output.")
+    ],
     measurements: Annotated[
         bool, typer.Option("--measurements", help="A row for each measurement, not each run.")
     ] = False,
@@ -183,7 +185,9 @@ def export(
 
 @app.command()
 def dashboard(
-    file: Annotated[Path, typer.Argument(help="The page to write.")] = Path("dashboard.html"),
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The page to write.")] = Path(
+        "dashboard.html"
+    ),
     simulated: Annotated[
         bool, typer.Option("--simulated", help="Show virtual units instead of real ones.")
     ] = False,

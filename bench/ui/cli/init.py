@@ -6,14 +6,17 @@ from typing import Annotated
 import typer
 
 from bench.config.workspace import write_workspace
+from bench.ui.cli.usage import App
 from instruments.errors import InputError
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = App()
 
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(help="Where the workspace goes.")] = Path(),
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="Where the workspace goes.")
+    ] = Path(),
 ) -> None:
     """Write testplans/, fixtures/ and reports/. A file that exists is never overwritten."""
     try:

@@ -5,12 +5,16 @@ from typing import Annotated
 
 import typer
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+from bench.ui.cli.usage import App
+
+app = App()
 
 
 @app.command()
 def line(
-    product: Annotated[str, typer.Argument(help="A file, or a name in fixtures/products/.")],
+    product: Annotated[
+        str, typer.Argument(metavar="PRODUCT", help="A file, or a name in fixtures/products/.")
+    ],
     station: Annotated[
         str | None, typer.Option(metavar="FILE", help="Default: the virtual bench.")
     ] = None,

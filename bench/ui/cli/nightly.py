@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+from bench.ui.cli.usage import App
+
+app = App()
 
 
 @app.command(
@@ -13,7 +15,9 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
     "5 drift, 6 bench not known to be safe."
 )
 def nightly(
-    file: Annotated[str, typer.Argument(help="A file, or a name in fixtures/nightly/.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A file, or a name in fixtures/nightly/.")
+    ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For the run folders, and nightly/ for summaries.")
     ] = Path("reports"),

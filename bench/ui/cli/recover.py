@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from bench.ui.cli.usage import App
 from instruments.errors import InputError
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = App()
 
 
 @app.command(epilog="Exit codes: 0 done, 2 bad input, 3 a run could not be completed.")

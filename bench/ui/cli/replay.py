@@ -10,10 +10,11 @@ import typer
 from bench.core.record import Record
 from bench.core.text import counted, printable
 from bench.storage.records import read_record, run_folder
+from bench.ui.cli.usage import App
 from instruments.errors import InputError
 from instruments.units import si_factor
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = App()
 
 # Another machine's arithmetic may differ in the last digits.
 _SAME_WITHIN = 1e-6

@@ -5,12 +5,16 @@ from typing import Annotated, Literal
 
 import typer
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+from bench.ui.cli.usage import App
+
+app = App()
 
 
 @app.command()
 def run(
-    product: Annotated[str, typer.Argument(help="A file, or a name in fixtures/products/.")],
+    product: Annotated[
+        str, typer.Argument(metavar="PRODUCT", help="A file, or a name in fixtures/products/.")
+    ],
     serial: Annotated[
         list[str], typer.Option(metavar="SN", help="The unit's. Repeat it for each further slot.")
     ],

@@ -8,18 +8,21 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from bench.ui.cli.usage import App
 from instruments.errors import InputError
 
 if TYPE_CHECKING:
     from bench.control.safety.abort_latch import AbortLatch
     from instruments.virtual.bench import VirtualBench
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = App()
 
 
 @app.command()
 def simulate(
-    product: Annotated[str, typer.Argument(help="A file, or a name in fixtures/products/.")],
+    product: Annotated[
+        str, typer.Argument(metavar="PRODUCT", help="A file, or a name in fixtures/products/.")
+    ],
     write: Annotated[
         Path, typer.Option(metavar="FILE", help="The station file to write; removed at the end.")
     ] = Path("simulated-station.toml"),

@@ -4,7 +4,9 @@ from typing import Annotated
 
 import typer
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+from bench.ui.cli.usage import App
+
+app = App()
 
 
 @app.command(epilog="Exit codes: 0 at rest, 2 bad input, 3 not known to be at rest.")

@@ -1,28 +1,32 @@
-"""Makes `--help` read as the manual does: `--force` and `PRODUCT`.
+"""The Typer application of every command, whose help reads as the manual does."""
 
-Recent versions of Typer write `--force <bool>` and `{product}`, and have no setting for it. A
-version that lacks the methods replaced here shows its own style.
-"""
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-from typing import Any
+import typer
+from typer.core import TyperArgument, TyperCommand
 
-
-def use_plain_names(command: Any) -> Any:
-    """Subcommands and the --help flag are made on request, so they are changed on request."""
-    if command is None:
-        return None
-    params = command.get_params
-    command.get_params = lambda ctx: [_plain(param) for param in params(ctx)]
-    if subcommand := getattr(command, "get_command", None):
-        command.get_command = lambda ctx, name: use_plain_names(subcommand(ctx, name))
-    return command
+F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _plain(param: Any) -> Any:
-    if param.param_type_name == "argument":
-        param.metavar = name = param.metavar or param.name.upper()
-        usage = (name if param.required else f"[{name}]") + ("" if param.nargs == 1 else "...")
-        param._usage_display_name = lambda: usage
-    elif getattr(param, "is_flag", False):
-        param.display_type_rich = lambda ctx: None
-    return param
+class _PlainCommand(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """`PRODUCT`, where recent versions of Typer would write `{product}`."""
+        pieces = ["[OPTIONS]"]
+        for param in self.get_params(ctx):
+            if isinstance(param, TyperArgument):
+                name = (param.metavar or str(param.name).upper()).strip("[]")
+                pieces.append(name if param.required else f"[{name}]")
+        return pieces
+
+
+class App(typer.Typer):
+    """A command with plain help: Typer's boxed kind shows a flag as `--force <bool>`."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(
+            add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, **settings
+        )
+
+    def command(self, name: str | None = None, **settings: Any) -> Callable[[F], F]:
+        return super().command(name, cls=_PlainCommand, **settings)

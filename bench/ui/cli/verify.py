@@ -8,8 +8,9 @@ import typer
 from bench.core.text import counted, printable
 from bench.storage import seal
 from bench.storage.records import run_folder
+from bench.ui.cli.usage import App
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = App()
 
 _PROVES = (
     "This shows that no file was damaged, changed, added or removed since the manifest was\n"

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from bench.config.tomlfile import Tables
 from bench.core.estimate import Array
 from bench.workflows.doctor.listener import PortRecording
-from instruments.units import si_factor, si_unit
+from instruments.units import SENSOR_UNITS, si_factor, si_unit
 from instruments.wire import Frames, WireFormat, parse_wire
 
 GYROS = ("gyro", "hrg")
-SI_UNITS = {"accel": "m/s^2", "mag": "T", **dict.fromkeys(GYROS, "rad/s")}
+SI_UNITS = SENSOR_UNITS | dict.fromkeys(GYROS, SENSOR_UNITS["gyro"])
 
 
 def amended(table: Tables, keys: Mapping[str, Any]) -> Tables:

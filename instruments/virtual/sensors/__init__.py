@@ -6,17 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from instruments.plugins import PluginGroup
 from instruments.schema import Section
 
 Array = NDArray[np.float64]
-
-SECTIONS = {
-    "accel": "instruments.virtual.sensors.triad:AccelerometerSpec",
-    "gyro": "instruments.virtual.sensors.triad:GyroSpec",
-    "mag": "instruments.virtual.sensors.triad:MagnetometerSpec",
-    "hrg": "instruments.virtual.sensors.hrg:HrgSpec",
-    "redundant": "instruments.virtual.sensors.redundant:RedundantSpec",
-}
 
 
 @dataclass(frozen=True)
@@ -36,6 +29,8 @@ class Stimulus:
 
 
 class Sensor(ABC):
+    """A virtual sensor: it turns the true motion into the columns that a unit sends."""
+
     @abstractmethod
     def sample(self, stimulus: Stimulus) -> dict[str, Array]:
         """Output columns in SI units, named as the product's wire fields are."""
@@ -45,6 +40,22 @@ class Sensor(ABC):
 
 
 class SensorSpec(Section, ABC):
+    """A table of a virtual-unit file: the planted errors of one sensor."""
+
     @abstractmethod
     def build(self, rng: np.random.Generator, sample_rate: float) -> Sensor:
         """A powered-up sensor. `sample_rate` is nominal: the rate that its firmware believes."""
+
+
+SENSORS: PluginGroup[type[SensorSpec]] = PluginGroup(
+    "gyrobench.sensors",
+    "virtual sensor",
+    {
+        "accel": "instruments.virtual.sensors.triad:AccelerometerSpec",
+        "gyro": "instruments.virtual.sensors.triad:GyroSpec",
+        "mag": "instruments.virtual.sensors.triad:MagnetometerSpec",
+        "hrg": "instruments.virtual.sensors.hrg:HrgSpec",
+        "redundant": "instruments.virtual.sensors.redundant:RedundantSpec",
+    },
+    subclass_of=SensorSpec,
+)

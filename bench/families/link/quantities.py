@@ -1,3 +1,0 @@
-from bench.families import Quantity
-
-QUANTITIES = [Quantity("clock.error", "ppm", "Sample rate, true against nominal")]
