@@ -3,6 +3,7 @@
 import ast
 from collections import defaultdict
 from functools import cache
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -45,6 +46,20 @@ def test_every_package_says_what_it_is():
     assert not [p for p in packages if p not in found or not ast.get_docstring(found[p].tree)]
 
 
+def test_every_class_that_another_package_imports_says_what_it_is():
+    importers = defaultdict(set)
+    for module in modules().values():
+        for name in module.imports():
+            if name.startswith(SOURCE):
+                importers[name.rpartition(".")[2]].add(module.package)
+    assert not [
+        f"{module.name}.{node.name}"
+        for module in modules().values()
+        for node in module.classes
+        if importers[node.name] - {module.package} and not ast.get_docstring(node)
+    ]
+
+
 def test_no_two_classes_share_a_name():
     """A nested class, such as each driver's `Options`, goes by its owner's name."""
     homes = defaultdict(list)
@@ -52,6 +67,18 @@ def test_no_two_classes_share_a_name():
         for node in module.classes:
             homes[node.name.lstrip("_")].append(module.name)
     assert not {name: where for name, where in homes.items() if len(where) > 1}
+
+
+def test_no_import_makes_a_cycle_even_inside_a_function():
+    found = modules()
+    graph = {
+        module.name: {
+            name if name in found else name.rpartition(".")[0]
+            for name in module.imports(with_typing=False)
+        }
+        for module in found.values()
+    }
+    TopologicalSorter(graph).prepare()  # Its CycleError names the modules.
 
 
 def test_campaigns_and_benchmarks_import_no_test():

@@ -62,6 +62,8 @@ class LinkPolicy(Section):
 
 
 class Header(Section):
+    """The top-level keys of a product file."""
+
     title: str = ""
     plans: Annotated[list[str], Field(min_length=1)]
     families: tuple[str, ...] = ()

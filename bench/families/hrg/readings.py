@@ -14,6 +14,8 @@ UNDER_THE_TABLE = "with K near 0.25, this much could lie under the table's own l
 
 @dataclass(frozen=True)
 class RippleReadings:
+    """A fitted ripple as estimates: K, the harmonics and what they leave."""
+
     k: Estimate
     order: Estimate
     harmonics: dict[str, Estimate]
@@ -63,6 +65,8 @@ class RippleReadings:
 
 @dataclass(frozen=True)
 class PickoffReadings:
+    """A fitted pick-off pair as estimates, with the ripple that it predicts."""
+
     gain_mismatch: Estimate
     quadrature: Estimate
     offsets: dict[str, Estimate]

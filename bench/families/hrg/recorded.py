@@ -17,6 +17,8 @@ from bench.maths.rig_geometry import RigGeometry
 
 @dataclass(frozen=True)
 class Recorded:
+    """One resonator's recorded segments, in the forms that the estimators take."""
+
     segments: Sequence[Segment]
     axis: str
     geometry: RigGeometry

@@ -25,6 +25,8 @@ _FROZEN = Estimate.unobservable("the output is constant at rest: a dead band, or
 
 @dataclass(frozen=True)
 class RestResults:
+    """What the rests at several wave angles show of a resonator's bias and noise."""
+
     recorded: Recorded
     settings: HrgSettings
     k: float | None

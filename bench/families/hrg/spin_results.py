@@ -16,6 +16,8 @@ from bench.families.hrg.settings import HrgSettings
 
 @dataclass(frozen=True)
 class SpinResults:
+    """What the steady spins show of a resonator's scale factor and ripple."""
+
     recorded: Recorded
     settings: HrgSettings
     clock_accuracy: float

@@ -15,6 +15,8 @@ from bench.maths.triad_fit import TriadFit
 
 @dataclass(frozen=True)
 class TriadResults:
+    """The directions of three resonators' sensitive axes."""
+
     fit: TriadFit
     wound: Mapping[str, PickoffResults]
     spun_ripple: Mapping[str, Estimate]

@@ -27,6 +27,8 @@ _LONGEST_GAP_S = 0.03
 
 @dataclass
 class Results:
+    """The navigation errors of each manoeuvre, measured and predicted."""
+
     runs: dict[str, ManoeuvreErrors] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
     """Why each other manoeuvre that the product asks for has no result."""

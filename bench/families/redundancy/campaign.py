@@ -34,6 +34,8 @@ class CampaignStage:
 
 
 class Campaign:
+    """A fault campaign's results: detection, isolation, exclusion and latency."""
+
     def __init__(
         self, product: Product, segments: Sequence[Segment], broken: Collection[str] = ()
     ) -> None:

@@ -11,6 +11,8 @@ _FIELDS = ("sensor", "set", "number", "kind", "size", "size_si")
 
 
 class Injector(Section):
+    """The `[redundancy.injection]` table: the lines that switch faults on and off."""
+
     via: Literal["unit", "switch", "recording"] = "recording"
     inject: str = ""
     """The line that orders a fault, with fields in braces."""

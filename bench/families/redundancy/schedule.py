@@ -23,6 +23,8 @@ _SPARE = 1.05
 
 @dataclass(frozen=True)
 class Trial:
+    """One planned injection of faults, at rest or in motion."""
+
     state: str
     orders: dict[str, Order]
     """By set. All are of one kind."""

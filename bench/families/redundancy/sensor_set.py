@@ -14,6 +14,8 @@ MOST_SENSORS = 32
 
 
 class SensorSet(Section):
+    """The design of one redundant set: its axes, noise and thresholds."""
+
     count: Annotated[int, Field(ge=4, le=MOST_SENSORS)] = 4
     half_angle: Annotated[float, Field(gt=0, lt=180)] = 54.7356103
     """With `count`: an even cone round Z, in degrees, whose first axis leans toward +X."""

@@ -18,6 +18,8 @@ from instruments.errors import BenchError
 
 @dataclass(frozen=True)
 class TrialOutcome:
+    """What became of one fault in one set."""
+
     set: str
     order: Order
     state: str

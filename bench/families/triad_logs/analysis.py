@@ -14,6 +14,8 @@ from instruments.errors import InputError
 
 
 class Method(StrEnum):
+    """The choices of `--method`."""
+
     FREE = "free"
     SIX = "six"
     TURNS = "turns"

@@ -28,6 +28,8 @@ _ROWS_FROM_A_REST = 20
 
 
 class Points(StrEnum):
+    """Which of a log's readings a free fit uses."""
+
     STILL = "still"
     ROWS = "rows"
 

@@ -42,6 +42,8 @@ _BRIDGED_S = 0.05
 
 @dataclass(frozen=True)
 class GyroLog:
+    """A log of gyros, with the rests found in it."""
+
     log: Log
     """The gyros."""
     accel: Array | None

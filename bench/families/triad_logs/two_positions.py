@@ -23,6 +23,8 @@ _FEWEST_ROWS = 16
 
 
 class SensedAxis(StrEnum):
+    """The axis that a two-position test measures."""
+
     X = "x"
     Y = "y"
     Z = "z"

@@ -20,6 +20,7 @@ from bench.history.indexing import RunIndexer
 from bench.history.location import DEFAULT_FILE, locate
 from bench.history.lot import survey
 from bench.history.queries import Filter, count_runs, find_runs
+from bench.ui.cli.usage import App
 from bench.ui.terminal.history import print_runs
 from instruments.errors import InputError
 
@@ -35,16 +36,14 @@ class _ListByDefault(TyperGroup):
         return super().parse_args(ctx, args)
 
 
-app = typer.Typer(
+app = App(
     cls=_ListByDefault,
     help="Past runs. Each command first adds the run folders in --out that the history lacks.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
 )
 
 
 def _filter(metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Filters", **more)
+    return typer.Option(metavar=metavar, help=text, **more)
 
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder that holds the run folders.")]
@@ -67,7 +66,7 @@ Purpose = Annotated[
 ]
 Simulated = Annotated[
     bool | None,
-    typer.Option("--simulated/--real", help="Only one kind of bench.", rich_help_panel="Filters"),
+    typer.Option("--simulated/--real", help="Only one kind of bench."),
 ]
 
 
