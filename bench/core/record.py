@@ -115,6 +115,30 @@ class Instrument(Entry):
     asset: str = ""
     calibrated: str | None = Field(None, description="ISO date.")
     calibration_due: str | None = None
+    certificate: str = Field("", description="The number of its calibration certificate.")
+
+
+class Laboratory(Entry):
+    """Who made a test, and where. What the station file does not give is empty."""
+
+    name: str = ""
+    address: str = ""
+    country: str = Field("", description="ISO 3166-1, two letters.")
+    contact: str = ""
+    place: str = Field("", description="Where the test was made, if not at the address.")
+    traceability: str = ""
+    logo: str = Field("", description="A `data:` URL.")
+
+
+class PriorRun(Entry):
+    """An earlier run that a record names."""
+
+    id: str
+    verdict: Verdict | None = Field(description="Null if it is not known; `note` says why.")
+    started: AwareDatetime
+    product: str = ""
+    software_version: str = ""
+    note: str = Field("", description="The first reason why it was not a PASS.")
 
 
 class Step(Entry):
@@ -170,6 +194,8 @@ class Record(Entry):
     kind: Literal["run", "replay", "analysis"] = "run"
     id: str = Field(description="Unique to this record.")
     origin: str = Field("", description="The replayed run's id, or the analysed file's name.")
+    replayed: list[PriorRun] = Field([], description="A replay's first run, then each replay.")
+    earlier_attempts: list[PriorRun] = Field([], description="On this unit, oldest first.")
     reasons: list[str] = Field([], description="Why the verdict is not PASS.")
     findings: list[str] = Field([], description="Causes, remedies and caveats, in words.")
     warnings: list[str] = []
@@ -177,6 +203,11 @@ class Record(Entry):
     product_title: str = ""
     serial: str = ""
     operator: str = ""
+    authoriser: str = ""
+    customer: str = ""
+    laboratory: Laboratory = Laboratory()
+    ambient: str = Field("", description="The room's conditions, as the laboratory stated them.")
+    method: str = Field("", description="The procedure's name and revision.")
     purpose: Literal["production", "reference"] = "production"
     started: AwareDatetime
     finished: AwareDatetime | None = Field(None, description="Null while running or if killed.")
@@ -187,7 +218,7 @@ class Record(Entry):
     station: str = ""
     instruments: list[Instrument] = []
     software_version: str
-    plan_hash: str = Field("", description="SHA-256 of the plan files and the product's limits.")
+    plan_hash: str = Field("", description="SHA-256 of the product, the plans and all they used.")
     decision_rule: DecisionRule = "guard-band"
     steps: list[Step] = []
     events: list[Event] = []
