@@ -9,13 +9,16 @@ from bench.capture.samples import Samples
 from bench.capture.segment import Readback
 from bench.control.drive import Drive
 from bench.control.emulation import place_of
+from bench.control.fixture import FixtureState
 from bench.control.motion import Motion
+from bench.control.position_probe import probe
 from bench.control.stage import Stage
 from bench.core.estimate import K95
 from instruments.motion.axis import Axis, AxisStatus
 from instruments.virtual.axis import VirtualAxis
 from instruments.virtual.bench import build_world
 from instruments.virtual.clock import SteppedClock
+from instruments.virtual.fixture import FixtureWorld, VirtualFixture
 from instruments.virtual.physics import turned_by
 
 
@@ -103,10 +106,11 @@ class DirectBench:
 
     def __post_init__(self):
         self._clock, site = SteppedClock(lambda _: None), self.station.config.site
-        axes = {
-            role: VirtualAxis(self._clock, getattr(self.spec, role)) for role in ("table", "tilt")
-        }
+        axes = {r: VirtualAxis(self._clock, getattr(self.spec, r)) for r in self.station.axes}
         self._world = build_world(self.spec, place_of(site), axes)
+        if self.station.config.fixture:
+            turned = VirtualFixture(self.spec.fixture, self._clock, self.spec.seed, 0)
+            self._world = FixtureWorld(**vars(self._world), fixture=turned)
         drives = {
             role: Drive(
                 role, DirectAxis(axes[role]), config, self.product.header.envelope, self._clock
@@ -118,13 +122,27 @@ class DirectBench:
         self._readings = []
         stage.on_poll.append(
             lambda: self._readings.append(
-                (self._clock.now(), stage.table.status.position, stage.tilt.status.position)
+                (
+                    self._clock.now(),
+                    stage.table.status.position,
+                    stage.tilt.status.position if stage.tilt else 0.0,
+                )
             )
         )
         stage.prepare()
+        fixture = FixtureState(self.station, self._turn_fixture)
         for name, procedure in self.procedures().items():
             self._procedure, self._round = name, 0
-            procedure(Motion(stage, self))
+            procedure(Motion(stage, self, fixture))
+
+    def _turn_fixture(self, position, previous):
+        if previous:
+            self._world.fixture.turn_to(position.rotation)
+        unrecorded = SimpleNamespace(
+            take=lambda label, meta, action, prepare: (prepare(), action())
+        )
+        probe(Motion(self._stage, unrecorded, FixtureState(self.station)), self.product)
+        return 0
 
     def procedures(self):
         return {

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from math import cos, hypot, radians, sin
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -10,9 +11,16 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from bench.config.fixture import FixtureConfig
 from bench.config.tomlfile import Document, Tables
 from bench.config.workspace import locate
-from bench.maths.rig_geometry import AxisAccuracy, Reference, RigGeometry, normal_gravity
+from bench.maths.rig_geometry import (
+    AxisAccuracy,
+    FixtureGeometry,
+    Reference,
+    RigGeometry,
+    normal_gravity,
+)
 from bench.maths.rotations import rotation_matrix
 from instruments.auxiliary import auxiliary_class
 from instruments.links import LinkOptions
@@ -100,6 +108,8 @@ class Site(Section):
     heading_accuracy: NonNegative = 180.0
     level_accuracy: Positive = 1.0
     squareness: NonNegative = 0.02
+    fixed_tilt: Annotated[float, Field(ge=-180, le=180)] = 0.0
+    """For a table with no tilt stage. 90 makes its axis horizontal."""
     clock_accuracy: Fraction = 1e-4
     field: MagneticField | None = None
 
@@ -141,12 +151,21 @@ class StationConfig(Section):
     name: Annotated[str, Field(min_length=1)]
     simulated: bool = False
     site: Site
-    table: AxisConfig
+    table: AxisConfig | None = None
     tilt: AxisConfig | None = None
+    fixture: FixtureConfig | None = None
     slots: Annotated[list[Slot], Field(min_length=1)]
     auxiliary: dict[str, InstrumentConfig] = Field(default_factory=dict)
     fault_switch: FaultSwitchConfig | None = None
     virtual: VirtualSpec | None = None
+
+    @model_validator(mode="after")
+    def _can_move_a_unit(self) -> Self:
+        if not (self.table or self.tilt or self.fixture):
+            raise ValueError("table: this is required, unless there is a [tilt] or a [fixture]")
+        if self.tilt and self.site.fixed_tilt:
+            raise ValueError("site.fixed_tilt: it is only for a station without a [tilt]")
+        return self
 
     @model_validator(mode="after")
     def _names_are_free(self) -> Self:
@@ -171,8 +190,8 @@ class Station:
 
     @property
     def axes(self) -> dict[str, AxisConfig]:
-        tilt = self.config.tilt
-        return {"table": self.config.table, **({"tilt": tilt} if tilt else {})}
+        axes = {"table": self.config.table, "tilt": self.config.tilt}
+        return {role: axis for role, axis in axes.items() if axis}
 
     @property
     def auxiliaries(self) -> dict[str, InstrumentConfig]:
@@ -217,13 +236,26 @@ class Station:
             heading_accuracy=radians(site.heading_accuracy),
             gravity=Reference(up, site.gravity_uncertainty, radians(site.level_accuracy)),
             magnetic_field=_field_in_base(site.field, site.heading) if site.field else None,
-            squareness=radians(site.squareness),
-            table=self.config.table.accuracy,
+            squareness=radians(site.squareness) if self.axes else 0.0,
+            table=self.config.table.accuracy if self.config.table else AxisAccuracy(),
             tilt=self.config.tilt.accuracy if self.config.tilt else AxisAccuracy(),
             mounting=rotation_matrix(np.radians(place.mounting)),
             lever_arm=np.array(place.lever_arm),
             lever_arm_accuracy=place.lever_arm_accuracy,
+            fixed_tilt=radians(site.fixed_tilt),
+            fixture=self._fixture,
         )
+
+    @cached_property
+    def _fixture(self) -> FixtureGeometry | None:
+        if self.config.fixture is None:
+            return None
+        fixture = self.config.fixture.geometry()
+        if self.axes:
+            return fixture
+        # With no axis, nothing shows which way round it stands on a plate that leans.
+        lean = radians(self.config.site.level_accuracy)
+        return replace(fixture, repeatability=hypot(fixture.repeatability, lean))
 
     def calibration_faults(self, today: date) -> list[str]:
         """Why this station cannot issue a PASS today."""

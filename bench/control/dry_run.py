@@ -9,8 +9,11 @@ from bench.config.product import Product
 from bench.config.station import Station
 from bench.control.auxiliaries import UNIT, missing_auxiliary
 from bench.control.drive import Drive
+from bench.control.fixture import FixtureState
 from bench.control.motion import Action, Evaluate, Motion, Route
+from bench.control.position_probe import probe
 from bench.control.stage import Stage
+from bench.maths.rig_geometry import FixturePosition
 from instruments.errors import BenchError, InputError
 from instruments.motion.axis import Axis, AxisStatus
 
@@ -25,6 +28,7 @@ class DryRunSegment:
     table: tuple[float, float]
     tilt: tuple[float, float]
     table_rate: float
+    meta: Mapping[str, Any]
 
 
 @dataclass
@@ -34,6 +38,8 @@ class DryRun:
     takes: list[DryRunSegment] = field(default_factory=list)
     rounds: list[float] = field(default_factory=list)
     """The table time of each round."""
+    fixture_changes: list[int] = field(default_factory=list)
+    """For each time that the operator is asked to turn the fixture, the round."""
 
 
 def dry_run_procedures(product: Product, station: Station) -> dict[str, DryRun]:
@@ -46,12 +52,22 @@ def dry_run_procedures(product: Product, station: Station) -> dict[str, DryRun]:
     stage = Stage(drives, clock, station.config.site.clock_accuracy, header.schedule == "adaptive")
     stage.prepare()
     results = {}
+
+    def turn_fixture(position: FixturePosition, previous: FixturePosition | None) -> int:
+        assert station.config.fixture
+        if previous:
+            clock.sleep(station.config.fixture.change_time)
+            script.note_fixture_change()
+        probe(Motion(stage, _Script(stage, station), FixtureState(station)), product)
+        return 0
+
+    fixture = FixtureState(station, turn_fixture)
     for key, section in product.sections.items():
         try:
             section.check_station(product, station)
             for name, procedure in section.procedures(product).items():
                 script = _Script(stage, station)
-                procedure(Motion(stage, script))
+                procedure(Motion(stage, script, fixture))
                 results[name] = script.finish()
         except (BenchError, ValueError) as error:
             raise InputError(f"{product.path}: {key}: on {station.path}, {error}") from None
@@ -77,8 +93,12 @@ class _Script:
                 (table, stage.pose[0]),
                 (tilt, stage.pose[1]),
                 stage.table.rate,
+                meta,
             )
         )
+
+    def note_fixture_change(self) -> None:
+        self._result.fixture_changes.append(len(self._result.rounds))
 
     def send(self, line: str, route: Route, clear: str | None) -> None:
         if route != UNIT and route not in self._station.auxiliaries:

@@ -24,7 +24,7 @@ def in_real_time(station: Station, **changes: Any) -> Station:
 
 
 def place_of(site: Site) -> Place:
-    place = Place(site.latitude, site.heading, site.local_gravity)
+    place = Place(site.latitude, site.heading, site.local_gravity, fixed_tilt=site.fixed_tilt)
     if site.field is None:
         return place
     return replace(
@@ -50,6 +50,7 @@ def start_virtual_bench(
             for unit, slot in zip(units, config.slots, strict=False)
         ],
         seed,
+        has_fixture=config.fixture is not None,
     )
     wiring = {
         **{

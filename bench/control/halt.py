@@ -113,7 +113,7 @@ class Halt:
 
 def halt_for(drives: Mapping[str, "Drive"], clock: Clock) -> Halt:
     # An axis that was found moving may be turning as fast as the station allows.
-    ramp = max(radians(drive.config.max_rate) / drive.acceleration for drive in drives.values())
+    ramp = max((radians(d.config.max_rate) / d.acceleration for d in drives.values()), default=0.0)
     return Halt({role: drive.axis for role, drive in drives.items()}, clock, ramp)
 
 

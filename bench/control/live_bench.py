@@ -9,6 +9,8 @@ from bench.config.product import Procedure, Product
 from bench.config.station import Station
 from bench.control.auxiliaries import Auxiliaries
 from bench.control.commands import CommandRouter
+from bench.control.fixture import FixtureState
+from bench.control.fixture_change import FixtureChanger
 from bench.control.live_stage import LiveStage
 from bench.control.motion import Motion, Route
 from bench.control.recorder import MountedUnit, NoUnitLeft, Recorder
@@ -18,7 +20,7 @@ from bench.control.safety.interrupts import Interrupts
 from bench.control.safety.watchdog import Watchdog
 from bench.control.supervised_axes import SupervisedAxes
 from bench.control.unit_links import UnitLinks
-from bench.core.events import AlarmEvent, IncidentEvent, MotionEvent, MotionState
+from bench.core.events import AlarmEvent, FixtureChange, IncidentEvent, MotionEvent, MotionState
 from bench.core.operator import Operator
 from bench.core.record import Instrument
 from instruments.auxiliary import Auxiliary
@@ -42,12 +44,12 @@ class LiveBench:
         mounted_units: Sequence[MountedUnit],
         clock: Clock,
         operator: Operator,
-        prompt: Callable[[str], str] | None,
+        prompt: Callable[[str, FixtureChange | None], str] | None,
         abort_latch: AbortLatch,
         interrupts: Interrupts,
         watchdog: Watchdog | None,
     ) -> None:
-        """`prompt` is how drivers ask the operator. It is None in an unattended run."""
+        """`prompt` is how the operator is asked. It is None in an unattended run."""
         self.station, self.mounted_units, self.clock = station, mounted_units, clock
         self.instruments: list[Instrument] = []
         self.hazards: list[str] = []
@@ -79,6 +81,16 @@ class LiveBench:
             self,
         )
         self.stage.on_poll.append(self._on_poll)
+        changer = FixtureChanger(
+            self.stage,
+            self.axes.monitor,
+            mounted_units,
+            self._new_recorder,
+            self._ask if prompt else None,
+            self._incident,
+            self.on_failure,
+        )
+        self._fixture = FixtureState(station, changer.turn)
         for mounted in mounted_units:
             mounted.rig.performer = self._perform
 
@@ -105,7 +117,8 @@ class LiveBench:
         if self.recorder and self.units.any_left() and not self._abort_latch.is_set():
             self.recorder, self._parking = None, True
             with suppress(NoUnitLeft):
-                Motion(self.stage, self._new_recorder("parking")).goto(0.0, 0.0)
+                left_alone = FixtureState(self.station)
+                Motion(self.stage, self._new_recorder("parking"), left_alone).goto(0.0, 0.0)
 
     def make_safe(self) -> None:
         """Stop the axes, and make all else safe. It never raises: see `hazards`."""
@@ -145,7 +158,7 @@ class LiveBench:
             _log.info("performing %s", name)
             try:
                 self.recorder = self._new_recorder(name)
-                procedure(Motion(self.stage, self.recorder))
+                procedure(Motion(self.stage, self.recorder, self._fixture))
                 self.recorder.finish()
                 for line, route in list(self.commands.clearing):
                     self._send(line, route, None)
@@ -169,11 +182,11 @@ class LiveBench:
             self.on_failure(error)
             raise
 
-    def _ask(self, message: str) -> str:
+    def _ask(self, message: str, fixture: FixtureChange | None = None) -> str:
         """The operator may take any time. The stage asks only while every motor is at rest."""
         assert self._prompt
         self.axes.expect_silence()
-        return self._prompt(message)
+        return self._prompt(message, fixture)
 
     def _require_a_unit(self) -> None:
         if not self.units.any_left():

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Protocol
 
 from bench.control.drive import Drive
-from bench.control.route import quickest_order
+from bench.control.fixture import SEATING_KEY, FixtureState
+from bench.control.route import move_times, quickest_order
 from bench.control.stage import POLL, Stage
-from bench.core.estimate import Estimate
+from bench.core.estimate import Array, Estimate
 from instruments.errors import MotionError
 
 if TYPE_CHECKING:
@@ -38,12 +40,32 @@ class SegmentSink(Protocol):
 class Motion:
     """What a procedure is given: the commands that move the bench and record segments."""
 
-    def __init__(self, stage: Stage, recorder: SegmentSink) -> None:
-        self._stage, self._recorder = stage, recorder
+    def __init__(self, stage: Stage, recorder: SegmentSink, fixture: FixtureState) -> None:
+        self._stage, self._recorder, self._fixture = stage, recorder, fixture
+        self.station = fixture.station
+        self._position: str | None = None
+        self._recording = False
+
+    @property
+    def positions(self) -> list[str]:
+        """The fixture's positions, the home position first. Empty without a fixture."""
+        return list(self._fixture.positions)
+
+    def place(self, position: str | None = None) -> None:
+        """Have the operator put the fixture in a position, unless it is there. Default: home.
+
+        A procedure begins in the home position. A change leaves both axes at 0.
+        """
+        if not self._fixture.is_in(position):
+            if self._stage.table.rate or self._recording:
+                raise MotionError("the fixture cannot be turned during a spin or a segment")
+            self._stage.move(self._targets(0.0, 0.0))
+            self._fixture.change_to(position)
+        self._position = position
 
     def can_reach(self, table: float = 0.0, tilt: float = 0.0) -> bool:
         """Whether the station's travel allows that attitude."""
-        if self._stage.tilt is None and tilt:
+        if any(role not in self._stage.drives for role in self._wanted(table, tilt)):
             return False
         return all(
             self._drive(role).within_travel(position)
@@ -58,16 +80,26 @@ class Motion:
         first = drive.equivalent(start)
         return drive.within_travel(first) and drive.within_travel(first + angle)
 
+    def can_spin(self, rate: float, seconds: float) -> bool:
+        """Whether the table has the motor, the rate and the cable for that spin."""
+        try:
+            self._stage.table.run_up(rate, seconds + self._stage.table.config.settle_time + 1)
+        except MotionError:
+            return False
+        return True
+
     def max_rate(self, axis: str) -> float:
         """The lower of the station's limit and the product's."""
         return self._drive(axis).max_rate
 
     def goto(self, table: float | None = None, tilt: float | None = None) -> None:
         """Take up an attitude, both axes at once, and wait until they have settled."""
+        self.place(self._position)
         self._stage.move(self._targets(table, tilt))
 
     def move_by(self, axis: str, angle: float, rate: float | None = None) -> None:
         """Turn one axis through a signed angle at `rate`, and wait until it has settled."""
+        self.place(self._position)
         self._stage.move({axis: self._drive(axis).position + angle}, rate)
 
     def wait(self, seconds: float, poll: float | None = None) -> None:
@@ -77,14 +109,22 @@ class Motion:
     @contextmanager
     def spinning(self, rate: float, seconds: float) -> Iterator[None]:
         """Spin the table during the block, which the cable must allow to last `seconds`."""
-        self._stage.spin(rate, seconds)
+        self.place(self._position)
+        self._spin(rate, seconds)
         # After an exception the bench's own stop takes over: it does not wait on a dead link.
         yield
         self._stage.halt()
 
     def take(self, label: str, action: Action, prepare: Action = lambda: None, **meta: Any) -> None:
         """Record `action` as a segment. If its frames are spoiled, both calls are repeated."""
-        self._recorder.take(label, meta, action, prepare)
+        self.place(self._position)
+        if seating := self._fixture.seating:
+            meta[SEATING_KEY] = asdict(seating)
+        nested, self._recording = self._recording, True
+        try:
+            self._recorder.take(label, meta, action, prepare)
+        finally:
+            self._recording = nested
 
     def dwell(self, label: str, seconds: float, **meta: Any) -> None:
         self.take(label, lambda: self.wait(seconds), **meta)
@@ -96,7 +136,7 @@ class Motion:
 
         def run_up() -> None:
             self._stage.halt()
-            self._stage.spin(rate, seconds)
+            self._spin(rate, seconds)
 
         self.take(label, lambda: self.wait(seconds, poll), run_up, **meta)
         self._stage.halt()
@@ -126,6 +166,7 @@ class Motion:
         `clear` is the line that undoes it. Unless the procedure sends that itself, the bench does,
         however the run ends.
         """
+        self.place(self._position)
         self._recorder.send(line, route, clear)
 
     def rounds(self, most: int, evaluate: Evaluate | None = None) -> Iterator[int]:
@@ -139,9 +180,17 @@ class Motion:
                 return
             yield number
 
-    def quickest_order(self, poses: Sequence[Pose]) -> list[int]:
-        """Indices of `poses` in an order that wastes little time on moves from here."""
-        return quickest_order(poses, self._stage.drives)
+    def quickest_order(self, poses: Sequence[Pose], end: Pose | None = None) -> list[int]:
+        """Indices of `poses` in an order that wastes little time on moves from here to `end`."""
+        return quickest_order(poses, self._stage.drives, end)
+
+    def move_times(self, starts: Array, ends: Array) -> Array:
+        """(m, n) seconds from each of (m, 2) poses to each of (n, 2)."""
+        return move_times(starts, ends, self._stage.drives)
+
+    def _spin(self, rate: float, seconds: float) -> None:
+        self._drive("table")
+        self._stage.spin(rate, seconds)
 
     def _drive(self, axis: str) -> Drive:
         if axis not in self._stage.drives:
@@ -149,9 +198,13 @@ class Motion:
         return self._stage.drives[axis]
 
     def _targets(self, table: float | None, tilt: float | None) -> dict[str, float]:
-        wanted = {"table": table, "tilt": None if self._stage.tilt is None and not tilt else tilt}
+        wanted = self._wanted(table, tilt)
+        return {role: self._drive(role).equivalent(angle) for role, angle in wanted.items()}
+
+    def _wanted(self, table: float | None, tilt: float | None) -> dict[str, float]:
+        """An axis that the station lacks is always at 0."""
         return {
-            role: self._drive(role).equivalent(angle)
-            for role, angle in wanted.items()
-            if angle is not None
+            role: angle
+            for role, angle in {"table": table, "tilt": tilt}.items()
+            if angle is not None and (angle or role in self._stage.drives)
         }

@@ -30,6 +30,7 @@ class MotionMonitor:
         """The axes that have been set going, and not yet seen at rest."""
         self.paused = ""
         """Why."""
+        self._locked_out = False
         self._call = ("", inf)  # the axis being spoken to, and when it is overdue
         self._starter: threading.Thread | None = None
         self._closing = threading.Event()
@@ -54,6 +55,20 @@ class MotionMonitor:
         if self.paused:
             raise Paused(self.paused)
 
+    def lock_out(self) -> None:
+        """Let no motor start until `release`, since somebody's hands are on the table."""
+        # Each side marks itself before it looks at the other, so no two threads can both go on.
+        self._locked_out = True
+        if self.moving:
+            raise MotionError(f"the {min(self.moving)} is moving, so nobody may touch the fixture")
+
+    def release(self) -> None:
+        self._locked_out = False
+
+    def refuse_if_locked_out(self, role: str) -> None:
+        if self._locked_out:
+            raise MotionError(f"the {role} may not start until the operator's hands are clear")
+
     def traffic(self, direction: str) -> None:
         role, overdue = self._call
         if direction == "<" and overdue < inf:
@@ -75,6 +90,7 @@ class MotionMonitor:
         """Around a command that sets an axis moving."""
         self.check()
         self.moving |= {role}
+        self.refuse_if_locked_out(role)
         self.heartbeat()
         try:
             self._starter = threading.current_thread()
@@ -110,6 +126,7 @@ class WatchedAxis(Axis):
 
     def enable(self) -> None:
         self._motion_monitor.check()
+        self._motion_monitor.refuse_if_locked_out(self._role)
         self._axis.enable()
 
     def home(self) -> None:

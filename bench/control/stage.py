@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import degrees
 
+from bench.control.absent_table import absent_table
 from bench.control.drive import Drive
 from instruments.clock import Clock
 from instruments.errors import MotionError
@@ -24,7 +25,7 @@ class Stage:
         self, drives: Mapping[str, Drive], clock: Clock, clock_accuracy: float, adaptive: bool
     ) -> None:
         self.drives, self.clock = drives, clock
-        self.table, self.tilt = drives["table"], drives.get("tilt")
+        self.table, self.tilt = drives.get("table") or absent_table(clock), drives.get("tilt")
         self._clock_accuracy, self._adaptive = clock_accuracy, adaptive
         self.pauses = 0
         """How often a motion has been stopped as a precaution, and taken up again."""
@@ -47,6 +48,8 @@ class Stage:
     def poll(self) -> None:
         for drive in self.drives.values():
             drive.read()
+        if "table" not in self.drives:
+            self.table.read()
         # Listeners first, so that the reading that shows a fault is on the record.
         for listener in self.on_poll:
             listener()
@@ -106,7 +109,7 @@ class Stage:
 
     def _settle(self, drives: Sequence[Drive]) -> None:
         """Wait until the read-back is steady, and on a fixed schedule for `settle_time` too."""
-        settle_time = max(drive.config.settle_time for drive in drives)
+        settle_time = max((drive.config.settle_time for drive in drives), default=0.0)
         earliest = self.clock.now() + (0.0 if self._adaptive else settle_time)
         deadline = self.clock.now() + 2 * settle_time + GRACE
         recent: dict[Drive, list[float]] = {drive: [] for drive in drives}

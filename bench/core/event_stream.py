@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from bench.core.events import PromptClosedEvent, PromptEvent, PromptKind, RunEvent
+from bench.core.events import FixtureChange, PromptClosedEvent, PromptEvent, PromptKind, RunEvent
 from bench.core.operator import NoOperator
 
 Subscriber = Callable[[RunEvent], object]
@@ -48,9 +48,13 @@ class EventStream:
             subscriber(event)
 
     def ask(
-        self, text: str, kind: PromptKind = "action", check: Callable[[], None] | None = None
+        self,
+        text: str,
+        kind: PromptKind = "action",
+        check: Callable[[], None] | None = None,
+        fixture: FixtureChange | None = None,
     ) -> str:
-        prompt = PromptEvent(secrets.token_hex(8), text, kind)
+        prompt = PromptEvent(secrets.token_hex(8), text, kind, fixture)
         replies = self._open_prompts[prompt.id] = queue.SimpleQueue()
         try:
             self.publish(prompt)

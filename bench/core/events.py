@@ -12,6 +12,7 @@ MotionState = Literal["moving", "holding", "paused", "stopped", "unknown"]
 """Only `stopped` is final: the axes start again by themselves from `holding` and `paused`."""
 PromptKind = Literal["action", "serial", "start"]
 """Do something at the bench; give a serial number; or allow the table to start."""
+Matrix = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -70,12 +71,25 @@ class IncidentEvent(RunEvent):
 
 
 @dataclass(frozen=True)
+class FixtureChange:
+    """The position that a prompt asks the fixture to be put in, for a front end to draw."""
+
+    position: str
+    rotation: Matrix
+    """Its columns are the fixture's axes in the table frame: z out of the table, x to its mark."""
+    previous: Matrix | None
+    """The same of the position that it is in, if that is known."""
+    attempt: int = 1
+
+
+@dataclass(frozen=True)
 class PromptEvent(RunEvent):
     """A question for the operator. Any front end may answer it by its id."""
 
     id: str
     text: str
     kind: PromptKind = "action"
+    fixture: FixtureChange | None = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from bench.core.events import PromptKind, RunEvent
+from bench.core.events import FixtureChange, PromptKind, RunEvent
 from instruments.errors import BenchError
 
 
@@ -18,6 +18,10 @@ class Operator(Protocol):
         """Returns at once, from any thread."""
 
     def ask(
-        self, text: str, kind: PromptKind = "action", check: Callable[[], None] | None = None
+        self,
+        text: str,
+        kind: PromptKind = "action",
+        check: Callable[[], None] | None = None,
+        fixture: FixtureChange | None = None,
     ) -> str:
         """Wait for an answer, or raise NoOperator. `check` is called meanwhile, and may raise."""

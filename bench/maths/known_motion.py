@@ -19,6 +19,7 @@ from bench.maths.channel_fit import UNOBSERVED, ChannelFit, ChannelModel, Residu
 from bench.maths.drift import random_walk_covariance, walk_intensity
 from bench.maths.observations import Observations
 from bench.maths.rig_geometry import Reference, RigGeometry, X
+from bench.maths.seating import in_position, seated
 from bench.maths.stimulus import AppliedInput, field_stimulus, rate_stimulus
 
 _NOISE_FLOOR = 1e-8
@@ -38,7 +39,7 @@ def fit_to_field(
     ranges = np.full(len(axes), np.linalg.norm(reference.vector))
     return _fit(
         seen,
-        lambda lean: field_stimulus(seen, rig, reference, lean),
+        lambda lean: seated(field_stimulus(seen, rig, reference, lean), seen, rig),
         2,
         axes,
         ranges,
@@ -56,9 +57,10 @@ def fit_to_rates(
     nonlinear: bool = True,
 ) -> ChannelFit:
     """Gyros against rests, spins and known-angle turns."""
-    stimulus = rate_stimulus(seen, rig, hypot(period_accuracy, clock_accuracy))
+    stimulus = seated(rate_stimulus(seen, rig, hypot(period_accuracy, clock_accuracy)), seen, rig)
     tilting = np.diff(seen.tilt) != 0
     about = np.where(tilting, rig.in_case(X, seen.table[:, 0], 0.0), rig.mounting[2])
+    about = in_position(about, seen, rig)
     reached = np.abs(about @ axes.T * seen.peak_rate[:, None])[~seen.held_out].max(axis=0)
     # A channel that was never turned gets the others' range, and comes out unobservable.
     ranges = np.where(reached > 0.05 * reached.max(), reached, reached.max() or 1.0)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.core.estimate import Array
+from bench.maths.rig_geometry import Seating
 from bench.maths.rounding_error import rounding_covariance
 
 PROFILE_POINTS = 64
@@ -36,6 +37,7 @@ class Observation:
     """Each channel's deviation from sample to sample."""
     step: Array | float = 0.0
     """Each channel's resolution, if it is known."""
+    seating: Seating | None = None
 
     @property
     def at_rest(self) -> bool:

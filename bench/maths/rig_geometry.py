@@ -1,11 +1,14 @@
 """Kinematics of a rate table riding on a tilt stage, and how well the station knows them.
 
 Frames. *Base*: z up, x along the tilt axis. *Table*: the base turned by `tilt` about x, then by
-`table` about its own z. *Case*: the unit's nominal axes, fixed to the table by `mounting`.
+`table` about its own z. *Case*: the unit's nominal axes, fixed to the table by `mounting` while
+any fixture is in its home position.
 SI units throughout. Every accuracy is a 95 % bound.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +49,42 @@ class Reference:
 
 
 @dataclass(frozen=True)
+class FixturePosition:
+    """One way in which the fixture can stand on the table."""
+
+    name: str
+    rotation: Array
+    """Its columns are the fixture's axes in the table frame."""
+    instruction: str
+    face: str
+    """Positions that stand on the same face share its error."""
+    on_wedge: bool = False
+
+
+@dataclass(frozen=True)
+class FixtureGeometry:
+    """A fixture's positions, the home position first, and how true they are about each axis."""
+
+    positions: Mapping[str, FixturePosition]
+    squareness: float
+    repeatability: float
+
+    @property
+    def home(self) -> str:
+        return next(iter(self.positions))
+
+
+@dataclass(frozen=True)
+class Seating:
+    """One stay of the fixture in a position, from being set down to being picked up."""
+
+    number: int
+    position: str
+    quarter_turns: int = 0
+    """By which it was found to stand round the table's axis, where that does no harm."""
+
+
+@dataclass(frozen=True)
 class RigGeometry:
     """The site and the axes of a station, with their declared accuracies."""
 
@@ -64,6 +103,18 @@ class RigGeometry:
     lever_arm: Array = field(default_factory=lambda: np.zeros(3))
     """From where the two axes cross to the unit, in the table frame."""
     lever_arm_accuracy: float = 0.0
+    fixed_tilt: float = 0.0
+    """Of a table that has no tilt stage: a quarter turn makes its axis horizontal."""
+    fixture: FixtureGeometry | None = None
+
+    def placed(self, seating: Seating | None) -> Self:
+        """With the mounting of that seating. The unit stays at about the same place."""
+        if seating is None or self.fixture is None:
+            return self
+        turn = self.fixture.positions[seating.position].rotation
+        if seating.quarter_turns:
+            turn = rotation_matrix(seating.quarter_turns * np.pi / 2 * Z) @ turn
+        return replace(self, mounting=turn @ self.mounting)
 
     @property
     def earth_rate(self) -> Array:
@@ -74,7 +125,7 @@ class RigGeometry:
     def attitude(self, table: ArrayLike, tilt: ArrayLike, skew: float = 0.0) -> Array:
         """(…, 3, 3) matrices that take case coordinates to base coordinates."""
         return np.asarray(
-            rotation_matrix(np.multiply.outer(tilt, X))
+            rotation_matrix(np.multiply.outer(np.add(tilt, self.fixed_tilt), X))
             @ rotation_matrix(skew * Y)
             @ rotation_matrix(np.multiply.outer(table, Z))
             @ self.mounting

@@ -16,7 +16,7 @@ from bench.control.safety.interrupts import Interrupts
 from bench.control.safety.watchdog import Watchdog
 from bench.control.supervised_axes import hold_station
 from bench.core.event_stream import EventStream
-from bench.core.events import NoticeEvent
+from bench.core.events import FixtureChange, NoticeEvent
 from bench.history import file_run
 from bench.run.outcome import Outcome, announce
 from bench.run.request import RunRequest, Setup, prepare
@@ -26,8 +26,10 @@ from bench.run.slots import SlotRun, open_slot
 from bench.run.time_remaining import TimeRemaining
 from bench.run.unit_run import UnitRun
 from instruments.clock import WallClock
+from instruments.motion.manual import YES
 from instruments.virtual.bench import VirtualBench
 from instruments.virtual.controllers import virtual_operator
+from instruments.virtual.fixture import VirtualFixture
 
 RunSteps = Callable[[UnitRun, Callable[[], None]], None]
 """Runs one unit's plan, and calls back when the last step is over, before any report is written."""
@@ -54,6 +56,7 @@ class LiveRun:
     def __init__(self, setup: Setup, events: EventStream | None) -> None:
         self.setup, self._events, self._attended = setup, events or EventStream(), bool(events)
         self._virtual_operator: Callable[[str], str] | None = None
+        self._virtual_fixture: VirtualFixture | None = None
         self._abort_latch = AbortLatch()
         self._interrupts = Interrupts(self._abort_latch)
         self._slot_runs: list[SlotRun] = []
@@ -145,6 +148,7 @@ class LiveRun:
             setup.station, setup.product.wire, setup.virtual_units, setup.request.seed or 0
         )
         self._resources.callback(virtual.close)
+        self._virtual_fixture = virtual.fixture
         self._virtual_operator = virtual_operator(
             {
                 axis.options.get("name", "manual stage"): virtual.axes[role]
@@ -154,12 +158,15 @@ class LiveRun:
         )
         return virtual, station
 
-    def _ask(self, message: str) -> str:
+    def _ask(self, message: str, fixture: FixtureChange | None) -> str:
+        ask = partial(self._events.ask, message, check=self._abort_latch.check, fixture=fixture)
         if self._virtual_operator is None:
-            return self._events.ask(message, check=self._abort_latch.check)
-        if self.setup.request.prompt_when_virtual and (
-            reply := self._events.ask(message, check=self._abort_latch.check)
-        ):
+            return ask()
+        reply = ask() if self.setup.request.prompt_when_virtual else ""
+        if fixture and self._virtual_fixture and reply.strip().lower() in YES:
+            self._virtual_fixture.turn_to(fixture.rotation)
+            return reply
+        if reply:
             return reply
         return self._virtual_operator(message)
 

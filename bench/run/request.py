@@ -60,6 +60,8 @@ def prepare(request: RunRequest) -> Setup:
     fixture_modules()
     if request.unattended and any(axis.driver == "manual" for axis in station.axes.values()):
         raise InputError(f"{station.path}: a manual stage needs an operator")
+    if request.unattended and any(each.fixture_changes for each in setup.dry_runs.values()):
+        raise InputError(f"{station.path}: {product.name} needs an operator to turn the fixture")
     return replace(setup, virtual_units=load_virtual_units(request, product, station))
 
 

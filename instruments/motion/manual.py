@@ -8,8 +8,8 @@ from instruments.motion.axis import Axis, AxisStatus
 from instruments.motion.linked import decimal
 from instruments.schema import Section
 
-_YES = ("", "y", "yes", "ok", "done")
-_NO = ("q", "quit", "n", "no", "abort", "stop")
+YES = ("", "y", "yes", "ok", "done")
+NO = ("q", "quit", "n", "no", "abort", "stop")
 
 
 class ManualStage(Axis):
@@ -80,9 +80,9 @@ class ManualStage(Axis):
             except EOFError:
                 break
             self._note("<", answer)
-            if answer.lower() in _YES:
+            if answer.lower() in YES:
                 return target
-            if answer.lower() in _NO:
+            if answer.lower() in NO:
                 break
             try:
                 dial = float(answer.rstrip("°").replace(",", ".").replace("−", "-"))

@@ -14,6 +14,7 @@ from instruments.schema import Vector
 from instruments.virtual.axis import VirtualAxis
 from instruments.virtual.clock import SteppedClock
 from instruments.virtual.controllers import EMULATORS, serve
+from instruments.virtual.fixture import FixtureWorld, VirtualFixture
 from instruments.virtual.physics import Angles, Encoder, World, about, turned_by
 from instruments.virtual.ports import Handler, Port, PtyPort, TcpPort
 from instruments.virtual.spec import VirtualSpec
@@ -33,6 +34,7 @@ class Place:
     field_strength: float = 0.0
     field_inclination: float = 0.0
     field_declination: float = 0.0
+    fixed_tilt: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,12 @@ def build_world(spec: VirtualSpec, place: Place, axes: Mapping[str, VirtualAxis]
     field = np.array([cos(dip) * sin(declination), cos(dip) * cos(declination), -sin(dip)])
     field *= place.field_strength * 1e-6 * (1 + spec.field_error)
     from_east = radians(90 - place.heading - spec.heading_error)
+    fixed_tilt = radians(place.fixed_tilt)
     return World(
         latitude=radians(place.latitude),
         gravity=place.gravity * (1 + spec.gravity_error),
         magnetic_field=turned_by(spec.field_direction_error) @ field,
-        base=about(2, from_east) @ turned_by([*spec.level, 0.0]),
+        base=about(2, from_east) @ turned_by([*spec.level, 0.0]) @ about(0, fixed_tilt),
         skew=radians(spec.skew),
         table_angle=true_angle("table", 0),
         tilt_angle=true_angle("tilt", 1),
@@ -88,14 +91,19 @@ class VirtualBench:
         drivers: Mapping[str, tuple[str, Mapping[str, Any]]],
         mounted: Sequence[Mounted],
         seed: int,
+        has_fixture: bool = False,
     ) -> None:
-        """`drivers` gives the driver and its options for "table" and, if there is one, "tilt"."""
+        """`drivers` gives the driver and options of each axis there is: "table" and "tilt"."""
         self._spec = spec
         self._stepped = None if spec.real_time else SteppedClock(self._step_to)
         self.clock: Clock = self._stepped or WallClock()
         self.host: Host | None = None
         self.axes = {role: VirtualAxis(self.clock, getattr(spec, role)) for role in drivers}
         self._world = build_world(spec, place, self.axes)
+        self.fixture: VirtualFixture | None = None
+        if has_fixture:
+            self.fixture = VirtualFixture(spec.fixture, self.clock, spec.seed, seed)
+            self._world = FixtureWorld(**vars(self._world), fixture=self.fixture)
         self.units = [
             VirtualUnit(
                 each.unit,

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from instruments.schema import NonNegative, Section, Vector
 from instruments.virtual.axis import ServoSpec
+from instruments.virtual.fixture import VirtualFixtureSpec
 
 
 class VirtualAxisSpec(ServoSpec):
@@ -41,3 +42,4 @@ class VirtualSpec(Section):
     """The unit's bytes arrive in clumps this far apart, as through a USB adapter."""
     table: VirtualAxisSpec = VirtualAxisSpec()
     tilt: VirtualAxisSpec = VirtualAxisSpec()
+    fixture: VirtualFixtureSpec = VirtualFixtureSpec()

@@ -31,7 +31,7 @@ def wiring_of(station: "Station", unit_ports: Iterable[tuple[str, int]] = ()) ->
     return Wiring(
         axes={role: axis.connection for role, axis in station.axes.items()},
         auxiliaries={name: each.connection for name, each in station.auxiliaries.items()},
-        ramp=max(axis.max_rate / axis.max_acceleration for axis in station.axes.values()),
+        ramp=max((a.max_rate / a.max_acceleration for a in station.axes.values()), default=0.0),
         unit_ports=list(unit_ports),
     )
 

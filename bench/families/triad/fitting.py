@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bench.capture.segment import Segment
+from bench.control.fixture import seating_of
 from bench.control.rig import Rig
 from bench.core.estimate import Array
 from bench.families.triad.procedure import RATES, TUMBLE
@@ -32,7 +33,8 @@ def fit_triad(rig: Rig, sensor: str) -> TriadFit:
 
 def _require_declared_direction(rig: Rig, fit: ChannelFit, field: Reference) -> None:
     """A field that points the other way looks just like three reversed magnetometers."""
-    declared = rig.geometry.in_case(field.vector, fit.seen.table[0, 0], fit.seen.tilt[0, 0])
+    geometry = rig.geometry.placed(fit.seen.rows[0].seating)
+    declared = geometry.in_case(field.vector, fit.seen.table[0, 0], fit.seen.tilt[0, 0])
     cosine = fit.applied[0] @ declared / (declared @ declared)
     if np.arccos(np.clip(cosine, -1, 1)) > 2 * field.direction_accuracy:
         raise BenchError(
@@ -106,6 +108,7 @@ def _observation(segment: Segment, columns: Sequence[str]) -> Observation:
         wobble=wobble,
         held_out=segment.meta.get("held_out", False),
         scatter=values.std(axis=0),
+        seating=seating_of(segment.meta),
     )
 
 
