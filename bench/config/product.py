@@ -72,6 +72,8 @@ class Header(Section):
     schedule: Literal["adaptive", "fixed"] = "adaptive"
     serial_pattern: str = ""
     virtual_unit: str = ""
+    not_tested: dict[str, str | Literal[False]] = Field(default_factory=dict)
+    """What the certificate lists as not tested, with the reason. `false` drops an inherited one."""
     envelope: Envelope = Envelope()
     link: LinkPolicy = LinkPolicy()
 

@@ -1,6 +1,6 @@
 """Collects what a plan or an analysis measures, and judges it against the limits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isfinite
 
 from pydantic import JsonValue
@@ -8,7 +8,16 @@ from pydantic import JsonValue
 from bench.core.catalogue import find_quantity
 from bench.core.estimate import Estimate
 from bench.core.limits import Limit, decide
-from bench.core.record import Chart, Curve, DecisionRule, Measurement, Record, Table, Verdict
+from bench.core.record import (
+    Chart,
+    Curve,
+    DecisionRule,
+    Measurement,
+    Omission,
+    Record,
+    Table,
+    Verdict,
+)
 from instruments.errors import BenchError
 from instruments.units import si_factor, si_unit
 
@@ -28,6 +37,9 @@ class Checks:
         self._limits = limits
         self._rule = rule
         self._straddling: list[str] = []
+        self._omissions: list[Omission] = []
+        self._waived: dict[str, str] = {}
+        self.covered: set[str] = set()
         self.step = ""
         self.measurements: dict[str, Measurement] = {}
         self.charts: list[Chart] = []
@@ -52,9 +64,33 @@ class Checks:
         self.tables.append(table.model_copy(update={"step": self.step}))
 
     def finding(self, text: str) -> None:
-        """Say on the certificate why the unit fails, what would cure it, or what went untested."""
+        """Say on the certificate why the unit fails, or what would cure it."""
         if text not in self.findings:
             self.findings.append(text)
+
+    def not_tested(self, subject: str, reason: str, outputs: Sequence[str] = ()) -> None:
+        """List something on the certificate as not tested. It excuses no limit."""
+        omission = Omission(subject=subject, outputs=list(outputs), reason=reason)
+        if omission not in self._omissions:
+            self._omissions.append(omission)
+
+    def untestable(self, name: str, reason: str) -> None:
+        """The station or the wire format gives no means to measure `name`.
+
+        A limit marked `if_testable` is then listed as not tested. Any other is an ERROR.
+        """
+        if (limit := self._limits.get(name)) and limit.if_testable:
+            self._waived[name] = reason
+        elif limit:
+            self(name, Estimate.unobservable(reason))
+
+    def covers(self, *columns: str) -> None:
+        """Say that the plan judges these outputs, though no limit has their names."""
+        self.covered.update(columns)
+
+    def is_open(self, name: str) -> bool:
+        """Whether no step has dealt with `name` yet."""
+        return name not in self.measurements and name not in self._waived
 
     def curve(self, channel: str, curve: Curve) -> None:
         self.curves[channel] = curve
@@ -71,8 +107,16 @@ class Checks:
             *(
                 self._measurement(name, missing).model_copy(update={"step": ""})
                 for name in self._limits
-                if name not in self.measurements
+                if self.is_open(name)
             ),
+        ]
+        waived: dict[str, list[str]] = {}
+        for name, reason in self._waived.items():
+            if name not in self.measurements:
+                waived.setdefault(reason, []).append(name)
+        record.not_tested = self._omissions + [
+            Omission(subject=", ".join(names), reason=f"{reason[:1].upper()}{reason[1:]}.")
+            for reason, names in waived.items()
         ]
         record.charts, record.tables = list(self.charts), list(self.tables)
         record.findings, record.curves = list(self.findings), dict(self.curves)

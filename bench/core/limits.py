@@ -22,6 +22,8 @@ class Limit(Section):
     unit: str = "1"
     uncertainty: Positive | None = None
     """An adaptive run keeps measuring until the 95 % half-width is this small."""
+    if_testable: bool | None = None
+    """Where the station or the wire format cannot show it, it is listed as not tested."""
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:

@@ -157,6 +157,14 @@ class Event(Entry):
     message: str
 
 
+class Omission(Entry):
+    """Something that the run did not test, and why."""
+
+    subject: str
+    outputs: list[str] = Field([], description="The columns concerned; empty for the whole unit.")
+    reason: str
+
+
 class LinkCounts(Entry):
     """The number of frames that the unit sent, and of each kind of defect among them."""
 
@@ -199,6 +207,8 @@ class Record(Entry):
     reasons: list[str] = Field([], description="Why the verdict is not PASS.")
     findings: list[str] = Field([], description="Causes, remedies and caveats, in words.")
     warnings: list[str] = []
+    not_tested: list[Omission] = []
+    unjudged_outputs: list[str] = Field([], description="Columns that no limit concerns.")
     product: str = ""
     product_title: str = ""
     serial: str = ""

@@ -14,6 +14,7 @@ from bench.core.events import MeasurementEvent
 from bench.core.operator import Operator
 from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
+from bench.families.outputs.coverage import omissions, unjudged_outputs
 from bench.run.finalize import file_record, withdraw
 from bench.storage.records import write_record
 
@@ -56,6 +57,8 @@ class UnitRun:
     def conclude(self) -> None:
         """A PASS is held back until filing: pytest's reports are written before the record."""
         self.checks.fill(self.record)
+        self.record.not_tested[:0] = omissions(self.rig.product)
+        self.record.unjudged_outputs = unjudged_outputs(self.rig.product, self.checks.covered)
         faults = [fault for fault in self.faults if fault != self.aborted]
         conclude(self.record, aborted=self.aborted, faults=faults, gaps=self.gaps)
         if self.record.verdict == Verdict.PASS and not self.record.finished:
