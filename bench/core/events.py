@@ -1,6 +1,6 @@
 """The typed events that a run or a workflow publishes for its front ends. SI units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, Literal
@@ -43,6 +43,42 @@ class MotionEvent(RunEvent):
     time: float
     angles: Mapping[str, float]
     state: MotionState
+
+
+@dataclass(frozen=True)
+class SignalEvent(RunEvent):
+    """What the units are sending, for a display. It is a sample, and no measurement."""
+
+    superseded = True
+
+    time: float
+    slots: Sequence[Mapping[str, float]]
+    """For each slot, the mean of its latest frames by column. Empty if none has come."""
+    units: Mapping[str, str]
+    """The columns are in the wire format's own units."""
+
+
+@dataclass(frozen=True)
+class ReadingEvent(RunEvent):
+    """An auxiliary instrument has been read."""
+
+    instrument: str
+    values: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class FoldersEvent(RunEvent):
+    """The run holds the station, and has a folder for each slot. Nothing has moved yet."""
+
+    folders: Sequence[Path]
+
+
+@dataclass(frozen=True)
+class StepListEvent(RunEvent):
+    """The steps of one unit's plan, before the first begins."""
+
+    serial: str
+    steps: Sequence[Step]
 
 
 @dataclass(frozen=True)
@@ -127,6 +163,37 @@ class VerdictEvent(RunEvent):
 
     record: Record
     folder: Path
+
+
+@dataclass(frozen=True)
+class ShiftEvent(RunEvent):
+    """An operator's shift has begun."""
+
+    product: str
+    station: str
+    simulated: bool
+    slots: int
+
+
+@dataclass(frozen=True)
+class ListedAttempt:
+    """An earlier run on a unit, as the operator is shown it."""
+
+    number: int
+    when: str
+    verdict: str
+    notes: str
+    folder: Path
+
+
+@dataclass(frozen=True)
+class ScanEvent(RunEvent):
+    """A serial has been accepted for a slot, counted from 0."""
+
+    slot: int
+    serial: str
+    earlier: Sequence[ListedAttempt]
+    """The first attempt, and the latest few."""
 
 
 @dataclass(frozen=True)

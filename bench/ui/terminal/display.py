@@ -12,7 +12,7 @@ from rich.text import Text
 
 from bench.core import events as kinds
 from bench.core.event_stream import EventStream
-from bench.core.text import printable
+from bench.core.text import counted, printable
 from bench.ui.terminal.banner import print_banner
 from bench.ui.terminal.keyboard import ask, discard_typed_ahead
 from bench.ui.terminal.progress import Progress
@@ -73,6 +73,9 @@ class _Display:
                 self._remark(f"gyrobench: {printable(event.text)}")
             case kinds.AlarmEvent():
                 self._remark(f"\a\n*** {printable(event.text)} ***")
+            case kinds.ShiftEvent() | kinds.ScanEvent():
+                for message in _in_words(event):
+                    self.show(message)
             case kinds.MessageEvent() | kinds.VerdictEvent() | kinds.BannerEvent():
                 self.end_progress()
                 with _or_abandoned(sys.stdout):
@@ -91,6 +94,19 @@ class _Display:
         self._erase_progress()
         with _or_abandoned(sys.stderr):
             print(text, file=sys.stderr, flush=True)
+
+
+def _in_words(event: kinds.ShiftEvent | kinds.ScanEvent) -> Iterator[kinds.MessageEvent]:
+    if isinstance(event, kinds.ShiftEvent):
+        mark = " (SIMULATED)" if event.simulated else ""
+        yield kinds.MessageEvent(f"{event.product} on station {event.station}{mark}", "strong")
+        yield kinds.MessageEvent("Ctrl-C stops the table and ends the shift.")
+    elif event.earlier:
+        attempts = counted(event.earlier[-1].number, "earlier attempt")
+        yield kinds.MessageEvent(f"RETEST: {event.serial} has {attempts}.", "warning")
+        for each in event.earlier:
+            line = f"  {each.number}. {each.when}  {each.verdict}  {each.notes}"
+            yield kinds.MessageEvent(printable(line))
 
 
 def _print(event: kinds.RunEvent) -> None:

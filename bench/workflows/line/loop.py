@@ -2,14 +2,16 @@
 
 import secrets
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from bench.core.event_stream import EventStream
-from bench.core.events import BannerEvent, MessageEvent, Tone
+from bench.core.events import BannerEvent, ListedAttempt, MessageEvent, ScanEvent, ShiftEvent, Tone
 from bench.core.operator import NoOperator
 from bench.core.record import GRAVEST_FIRST
-from bench.core.text import counted, printable
+from bench.core.text import printable
 from bench.history.database import HistoryError
 from bench.history.location import locate
 from bench.history.offline_fallback import query_with_fallback
@@ -27,8 +29,19 @@ _GRAVEST_FIRST = ("UNSAFE", *GRAVEST_FIRST)
 class Line:
     """One operator's shift: table loads of one product, until the operator quits."""
 
-    def __init__(self, request: RunRequest, events: EventStream, slots: int = 1) -> None:
-        """`request` is for every unit, and has no serials. Raises InputError for bad files."""
+    def __init__(
+        self,
+        request: RunRequest,
+        events: EventStream,
+        slots: int = 1,
+        run: Callable[[RunRequest, EventStream], list[Outcome]] | None = None,
+    ) -> None:
+        """`request` is for every unit, and has no serials. Raises InputError for bad files.
+
+        `run` takes the place of `run_plan`, and makes each run in a process of its own. A stop
+        then ends that process, and the shift goes on.
+        """
+        self._run, self._outlives_a_stop = run or run_plan, run is not None
         self._request, self._events, self._slots = request, events, slots
         self._location = locate(request.history, request.out)
         # Whatever is wrong with the files is found before a unit is mounted.
@@ -36,14 +49,18 @@ class Line:
         self._product, self._station = setup.product, setup.station.config
         if slots > (listed := len(self._station.slots)):
             raise InputError(f"--slots {slots}: {setup.station.path} lists {listed}")
-        self._is_virtual = bool(load_virtual_units(request, setup.product, setup.station))
+        if len(request.sim_units) not in (0, 1, slots):
+            raise InputError("give --sim-unit once, or once for each slot")
+        full_load = replace(request, serials=[""] * slots)
+        self._is_virtual = bool(load_virtual_units(full_load, setup.product, setup.station))
         self._outcomes: list[Outcome] = []
 
     def work(self) -> int:
         """Test units until the operator quits, or the bench is unsafe. Returns the exit code."""
-        mark = " (SIMULATED)" if self._is_virtual or self._station.simulated else ""
-        self._say(f"{self._product.name} on station {self._station.name}{mark}", "strong")
-        self._say("Ctrl-C stops the table and ends the shift.")
+        simulated = self._is_virtual or self._station.simulated
+        self._events.publish(
+            ShiftEvent(self._product.name, self._station.name, simulated, self._slots)
+        )
         try:
             while serials := self._scan():
                 if self._confirm(serials) and not self._test(serials):
@@ -68,11 +85,12 @@ class Line:
             if serial and (problem := serial_problem(serial, serials, self._product)):
                 self._say(f"{serial[:MAX_SERIAL_LENGTH]}: {problem}", "error")
             elif serial:
+                earlier = self._earlier_attempts(serial)
+                self._events.publish(ScanEvent(len(serials), serial, earlier))
                 serials.append(serial)
-                self._show_past(serial)
         return serials
 
-    def _show_past(self, serial: str) -> None:
+    def _earlier_attempts(self, serial: str) -> list[ListedAttempt]:
         look_up = partial(find_runs, wanted=Filter(product=self._product.name, serial=serial))
         try:
             past, warning = query_with_fallback(
@@ -82,13 +100,19 @@ class Line:
             past, warning = [], f"Earlier attempts cannot be looked up: {error}"
         if warning:
             self._say(warning, "caution")
-        if past := [run for run in past if run.kind == "run"]:
-            self._say(f"RETEST: {serial} has {counted(len(past), 'earlier attempt')}.", "warning")
-        for number, run in enumerate(past, 1):
+        past = [run for run in past if run.kind == "run"]
+        return [
+            ListedAttempt(
+                number,
+                run.when,
+                run.verdict,
+                "  ".join(filter(None, [run.station, run.marks, run.reason])),
+                Path(run.folder),
+            )
+            for number, run in enumerate(past, 1)
             # The first attempt is the one that counts, so it is always shown.
-            if number == 1 or number > len(past) - MOST_ATTEMPTS_SHOWN:
-                notes = "  ".join(filter(None, [run.station, run.marks, run.reason]))
-                self._say(f"  {number}. {run.when}  {run.verdict}  {notes}")
+            if number == 1 or number > len(past) - MOST_ATTEMPTS_SHOWN
+        ]
 
     def _confirm(self, serials: list[str]) -> bool:
         places = [f"{serial} in slot {slot}" for slot, serial in enumerate(serials, 1)]
@@ -106,16 +130,18 @@ class Line:
 
     def _test(self, serials: list[str]) -> bool:
         """Returns whether the shift goes on."""
+        units = self._request.sim_units[: len(serials)]
+        request = replace(self._request, serials=serials, sim_units=units, seed=self._next_seed())
         try:
-            request = replace(self._request, serials=serials, seed=self._next_seed())
-            outcomes = run_plan(request, self._events)
+            outcomes = self._run(request, self._events)
         except InputError as error:
             self._say(f"Not tested: {error}", "error")
             return True
         self._outcomes += outcomes
         is_safe = all(outcome.bench_safe for outcome in outcomes)
         self._show_verdicts(outcomes, is_safe)
-        return is_safe and all(outcome.record.verdict != "ABORTED" for outcome in outcomes)
+        stopped = any(outcome.record.verdict == "ABORTED" for outcome in outcomes)
+        return is_safe and (self._outlives_a_stop or not stopped)
 
     def _next_seed(self) -> int | None:
         if self._request.seed is not None:
@@ -140,7 +166,7 @@ class Line:
             self._say(reason)
         if gravest == "ERROR" and any(outcome.bench_failed for outcome in outcomes):
             self._say(
-                "The bench failed, not the unit. Have it checked before the next test.", "strong"
+                "The bench failed, not the unit. Have it checked before the next test.", "warning"
             )
         self._say(f"The table is at rest. This shift: {self._tally()}.")
 
