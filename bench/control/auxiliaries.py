@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bench.control.deadline import call_each
 from instruments.auxiliary import Auxiliary, open_auxiliary
 from instruments.errors import BenchError
 from instruments.links import Links
@@ -37,15 +38,9 @@ class Auxiliaries:
         return {name: values for name, values in readings.items() if values}
 
     def make_safe(self) -> list[str]:
-        """Never raises. Returns a loud message for each that is not known to be safe."""
-        hazards = []
-        for name, driver in self.drivers.items():
-            try:
-                driver.make_safe()
-            except Exception as error:  # a user's driver can fail in any way
-                cause = str(error) or type(error).__name__
-                hazards.append(f"THE {name.upper()} MAY NOT BE SAFE: {cause}")
-        return hazards
+        """Never raises or hangs. Gives a loud message for each that is not known to be safe."""
+        errors = call_each({name: driver.make_safe for name, driver in self.drivers.items()})
+        return [f"THE {name.upper()} MAY NOT BE SAFE: {why}" for name, why in errors.items()]
 
 
 def missing_auxiliary(name: str) -> str:

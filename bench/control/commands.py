@@ -1,8 +1,10 @@
 """A procedure's lines of text, to the units or an auxiliary instrument, and their undoing."""
 
 from collections.abc import Callable
+from functools import partial
 
 from bench.control.auxiliaries import UNIT, Auxiliaries
+from bench.control.deadline import call
 from bench.control.motion import Route
 from bench.control.unit_links import UnitLinks
 from instruments.clock import Clock
@@ -41,9 +43,7 @@ class CommandRouter:
         """Returns a loud message for each that may still be set."""
         hazards, lines = [], list(self.clearing)
         for line, route in lines:
-            try:
-                self.send(line, route, None)
-            except Exception as error:  # a user's driver can fail in any way
+            if error := call(partial(self.send, line, route, None)):
                 hazards.append(f"AN INJECTED FAULT MAY STILL BE SET: {error}")
         if lines:
             self._clock.sleep(_DRAIN)

@@ -1,8 +1,11 @@
 """A kind of instrument that gyrobench does not know is treated like its own."""
 
+import threading
+
 import pytest
 
 from bench.config.station import load_station
+from bench.control import deadline
 from bench.control.safety.shutdown import Shutdown, wiring_of
 from bench.control.safety.station_lock import lock_stems
 from instruments.auxiliary import Auxiliary
@@ -31,6 +34,15 @@ class Hygrometer(Auxiliary):
 class Stuck(Hygrometer):
     def make_safe(self):
         raise LinkError("no reply")
+
+
+class Hung(Hygrometer):
+    def send(self, line):
+        if line == "OFF":
+            self.make_safe()
+
+    def make_safe(self):
+        threading.Event().wait(60)
 
 
 PLAN = """
@@ -72,6 +84,28 @@ def test_one_that_cannot_be_made_safe_or_is_uncalibrated_forbids_a_pass(
     assert record.reasons[0] == "THE AIR MAY NOT BE SAFE: no reply"
     record = run_unit(with_plan(tmp_path, PLAN), station=station(more=""))
     assert record.verdict == "ERROR" and "air has no calibration_due" in record.reasons[0]
+
+
+def test_one_that_hangs_holds_up_neither_the_others_nor_the_axes(
+    run_unit, tmp_path, station, monkeypatch
+):
+    monkeypatch.setattr(deadline, "TIMEOUT", 0.1)
+    other = f'[auxiliary.other]\ndriver = "{__name__}:Hygrometer"'
+    path = station("Hung", more=other)
+    plan = PLAN.replace('motion.dwell("warm", 12)', "raise RuntimeError")
+    hazards = [
+        "AN INJECTED FAULT MAY STILL BE SET: its driver did not return within 0.1 s",
+        "THE AIR MAY NOT BE SAFE: its driver did not return within 0.1 s",
+    ]
+    record = run_unit(with_plan(tmp_path, plan), station=path)
+    assert record.verdict == "ERROR" and record.reasons[:2] == hazards
+    assert "safe" in CALLS
+    CALLS.clear()
+    assert (
+        Shutdown(wiring_of(load_station(path)) | {"axes": {}}).carry_out([("OFF", "air")])
+        == hazards
+    )
+    assert CALLS == ["safe"]
 
 
 def test_the_doctor_examines_it_and_commands_nothing(cli, station):

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING, TypedDict
 
 from bench.control.auxiliaries import UNIT, Auxiliaries, Connection
+from bench.control.deadline import call_each
 from bench.control.halt import Halt
 from instruments.clock import WallClock
 from instruments.links import Links, open_serial
@@ -55,17 +57,18 @@ class Shutdown:
             return self._halt.complete() + hazards
 
     def _clear(self, line: str, route: str) -> list[str]:
-        errors: list[Exception] = []
-        if route != UNIT:
-            try:
-                self._auxiliaries[route].send(line)
-            except Exception as error:  # a user's driver can fail in any way
-                errors.append(error)
-        for address, baud in self._wiring["unit_ports"] if route == UNIT else []:
-            try:
-                with closing(open_serial(address, baud, 0)) as port:
-                    port.write(f"\r\n{line}\r\n".encode("ascii"))
-                    port.flush()
-            except Exception as error:  # pyserial fails in many ways on a port that has gone
-                errors.append(error)
-        return [f"AN INJECTED FAULT MAY STILL BE SET: {error}" for error in errors]
+        if route == UNIT:
+            ports = self._wiring["unit_ports"]
+            calls = {address: partial(_send, address, baud, line) for address, baud in ports}
+        else:
+            calls = {route: partial(self._send_auxiliary, route, line)}
+        return [f"AN INJECTED FAULT MAY STILL BE SET: {why}" for why in call_each(calls).values()]
+
+    def _send_auxiliary(self, name: str, line: str) -> None:
+        self._auxiliaries[name].send(line)
+
+
+def _send(address: str, baud: int, line: str) -> None:
+    with closing(open_serial(address, baud, 0)) as port:
+        port.write(f"\r\n{line}\r\n".encode("ascii"))
+        port.flush()
