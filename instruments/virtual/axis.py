@@ -6,11 +6,12 @@ The profile u(t) is piecewise quadratic. The shaft follows
 
 where r is the ripple (while jogging), so that the rate is u'·(1 + r·cos u), and each term of
 the sum is the ringing of a move that ended τ ago. Angle and rate are continuous throughout.
-Controllers work in degrees; only `angle` is in radians.
+Dither comes on top. Controllers work in degrees; only `angle` and `play` are in radians.
 """
 
 import threading
 from bisect import bisect_right
+from itertools import pairwise
 from math import copysign, cos, degrees, inf, radians, sin, sqrt
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -39,6 +40,13 @@ class ServoSpec(Section):
     settle_time: Positive = 0.1
     rate_error: Annotated[float, Field(gt=-1)] = 0.0
     ripple: Annotated[float, Field(gt=-0.5, lt=0.5)] = 0.0
+    dither: NonNegative = 0.0
+    """The most by which the servo hunts about its demand, which the encoder sees."""
+    dither_frequency: Positive = 11.0
+    backlash: NonNegative = 0.0
+    """All the lost motion between the encoder and the load."""
+    reply_time: tuple[NonNegative, NonNegative] = (0.0, 0.0)
+    """The shortest and the longest exchange with its controller."""
     initial_position: float = 0.0
     initial_rate: float = 0.0
 
@@ -57,6 +65,9 @@ class _Piece(NamedTuple):
     ripple: float
     gain: float
     """True rate over indicated rate."""
+    slack: float = 0.0
+    """How far the load is ahead of the shaft, within the backlash."""
+    travelled: float = 0.0
 
 
 class VirtualAxis:
@@ -85,27 +96,40 @@ class VirtualAxis:
         t = np.asarray(times, dtype=float)
         if t.size == 0:
             return t
-        first, last = float(t.min()), float(t.max())
         with self._lock:
-            table = np.array(self._pieces[self._index(first) : self._index(last) + 1])
-            rings = self._ringing(first, last)
-        index = np.maximum(np.searchsorted(table[:, 0], t, "right") - 1, 0) if len(table) > 1 else 0
-        start, position, rate, acceleration, ripple, _ = table.T[:, index]
-        dt = t - start
-        # Before its first piece the axis was in steady motion.
-        angle = np.radians(position + dt * (rate + 0.5 * acceleration * np.maximum(dt, 0.0)))
-        if np.any(ripple):
-            angle = angle + ripple * np.sin(angle)
+            pieces, moved = self._along(t)
+            rings = self._ringing(float(t.min()), float(t.max()))
+        angle = np.radians(pieces.position + moved + self._dither(t))
+        if np.any(pieces.ripple):
+            angle = angle + pieces.ripple * np.sin(angle)
         for began, amplitude in rings:
             angle = angle + radians(amplitude) * self._ring(t - began)
         return np.asarray(angle, dtype=np.float64)
+
+    def play(self, times: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """How far the load is ahead of the shaft, and how far that has travelled in all."""
+        with self._lock:
+            pieces, moved = self._along(times)
+        gap = self.servo.backlash / 2
+        slack = np.clip(pieces.slack - moved, -gap, gap)
+        return np.radians(slack), np.radians(pieces.travelled + np.abs(moved))
+
+    def jolts(self, first: float, last: float) -> list[tuple[float, float]]:
+        """When each ramp into a rest or a steady rate ended, and against which direction."""
+        with self._lock:
+            pieces = self._pieces[max(self._index(first) - 1, 0) : self._index(last) + 1]
+        return [
+            (piece.start, -copysign(1.0, before.acceleration))
+            for before, piece in pairwise(pieces)
+            if before.acceleration and not piece.acceleration
+        ]
 
     def position(self) -> float:
         """What the encoder reads now, in degrees."""
         with self._lock:
             now = self.clock.now()
             ringing = sum(a * float(self._ring(now - t)) for t, a in self._ringing(now, now))
-            return self._state(now)[0] + ringing
+            return self._state(now)[0] + ringing + float(self._dither(now))
 
     def rate(self) -> float:
         """What the controller takes the rate to be, in deg/s: it cannot see its own rate error."""
@@ -226,7 +250,7 @@ class VirtualAxis:
         heading = 0.0
         for duration, acceleration in ramps:
             if duration > 1e-7:
-                self._pieces.append(_Piece(time, here, speed, acceleration, ripple, gain))
+                self._append(_Piece(time, here, speed, acceleration, ripple, gain))
                 if duration == inf:
                     self._rests_at = inf
                     return
@@ -234,17 +258,39 @@ class VirtualAxis:
                 here += duration * (speed + 0.5 * acceleration * duration)
                 time += duration
             speed += acceleration * duration
-        self._pieces.append(_Piece(time, here if end is None else end, 0.0, 0.0, ripple, gain))
+        self._append(_Piece(time, here if end is None else end, 0.0, 0.0, ripple, gain))
         self._rests_at = time
         if heading and self.servo.settle_amplitude:
             self._rings.append((time, heading * self.servo.settle_amplitude))
+
+    def _append(self, piece: _Piece) -> None:
+        last, gap = self._pieces[-1], self.servo.backlash / 2
+        dt = piece.start - last.start
+        moved = dt * (last.rate + 0.5 * last.acceleration * dt)
+        slack, travelled = min(max(last.slack - moved, -gap), gap), last.travelled + abs(moved)
+        self._pieces.append(piece._replace(slack=slack, travelled=travelled))
+
+    def _along(self, t: NDArray[np.float64]) -> tuple[_Piece, NDArray[np.float64]]:
+        """The piece of each time, as arrays, and how far u has come along it."""
+        table = np.array(self._pieces[self._index(t.min()) : self._index(t.max()) + 1])
+        index = np.maximum(np.searchsorted(table[:, 0], t, "right") - 1, 0) if len(table) > 1 else 0
+        pieces = _Piece(*table.T[:, index])
+        dt = t - pieces.start
+        # Before its first piece the axis was in steady motion.
+        return pieces, dt * (pieces.rate + 0.5 * pieces.acceleration * np.maximum(dt, 0.0))
+
+    def _dither(self, time: Any) -> Any:
+        if not self.servo.dither:
+            return 0.0
+        phase = 2 * np.pi * self.servo.dither_frequency * time
+        return self.servo.dither * (0.7 * np.sin(phase) + 0.3 * np.sin(0.618 * phase + 1))
 
     def _index(self, time: float) -> int:
         return max(bisect_right(self._pieces, time, key=lambda piece: piece.start) - 1, 0)
 
     def _state(self, time: float) -> tuple[float, float]:
         """Angle and rate, without the ringing."""
-        start, position, rate, acceleration, ripple, _ = self._pieces[self._index(time)]
+        start, position, rate, acceleration, ripple, *_ = self._pieces[self._index(time)]
         dt = time - start
         u = position + dt * (rate + 0.5 * acceleration * dt)
         return (

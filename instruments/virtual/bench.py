@@ -15,8 +15,10 @@ from instruments.virtual.axis import VirtualAxis
 from instruments.virtual.clock import SteppedClock
 from instruments.virtual.controllers import EMULATORS, serve
 from instruments.virtual.fixture import FixtureWorld, VirtualFixture
+from instruments.virtual.mechanics import Drivetrain, Structure
 from instruments.virtual.physics import Angles, Encoder, World, about, turned_by
 from instruments.virtual.ports import Handler, Port, PtyPort, TcpPort
+from instruments.virtual.sensors import Array
 from instruments.virtual.spec import VirtualSpec
 from instruments.virtual.unit import UnitSpec, VirtualUnit
 from instruments.wire.format import WireFormat
@@ -63,8 +65,15 @@ def build_world(spec: VirtualSpec, place: Place, axes: Mapping[str, VirtualAxis]
             return np.zeros_like
         rng = np.random.default_rng([spec.seed, stream])
         encoder = Encoder(radians(getattr(spec, role).encoder_error), rng)
-        return lambda times: encoder.true_angle(axes[role].angle(times))
+        drivetrain = Drivetrain(axes[role], getattr(spec, role), rng)
 
+        def of_load(times: Array) -> Array:
+            shaft = axes[role].angle(times)
+            return encoder.true_angle(shaft) + drivetrain.lead(times, shaft)
+
+        return of_load
+
+    structure = Structure(spec, axes)
     dip, declination = radians(place.field_inclination), radians(place.field_declination)
     field = np.array([cos(dip) * sin(declination), cos(dip) * cos(declination), -sin(dip)])
     field *= place.field_strength * 1e-6 * (1 + spec.field_error)
@@ -78,6 +87,7 @@ def build_world(spec: VirtualSpec, place: Place, axes: Mapping[str, VirtualAxis]
         skew=radians(spec.skew),
         table_angle=true_angle("table", 0),
         tilt_angle=true_angle("tilt", 1),
+        flexure=None if structure.is_rigid else structure,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -48,6 +49,18 @@ class Encoder:
         return np.asarray(reading + waves @ self._amplitudes)
 
 
+class Flexure(Protocol):
+    """The departures of the bench from two rigid axes on a still floor."""
+
+    def turn(
+        self, times: Array, table: Array, tilt: Array, on_stage: Array, attitude: Array
+    ) -> Array:
+        """(n, 3) in the table's frame, which the last two take to the stage's and the world's."""
+
+    def acceleration(self, middles: Array, period: float) -> Array | float:
+        """Of the floor, in the world's axes: the mean over each sample."""
+
+
 @dataclass(frozen=True)
 class World:
     """The site and the two axes, from which a unit's true input follows. SI units and radians."""
@@ -60,6 +73,7 @@ class World:
     skew: float
     table_angle: Angles
     tilt_angle: Angles
+    flexure: Flexure | None = None
 
     def stimulus(self, edges: Array, mounting: Array, lever_arm: Array) -> Stimulus:
         """What a unit feels in each interval between `edges`.
@@ -74,6 +88,9 @@ class World:
         attitude = self.base @ about(0, tilt) @ on_stage
         before, after = slice(count + 1), slice(count + 1, 2 * count + 2)
         middle = slice(2 * count + 2, None)
+        if self.flexure:
+            bent = self.flexure.turn(times, table, tilt, on_stage, attitude)
+            attitude = attitude + np.cross(attitude, bent[:, None])  # it is under a milliradian
 
         def mean_rate(angle: Array) -> Array:
             return np.diff(angle[before] + angle[after])[:, None] / (2 * period)
@@ -83,11 +100,17 @@ class World:
         mean_attitude = (at_edges[:-1] + 4 * attitude[middle] + at_edges[1:]) / 6
 
         earth = SIDEREAL_RATE * np.array([0, np.cos(self.latitude), np.sin(self.latitude)])
-        rate = earth @ mean_attitude + mean_rate(tilt) * on_stage[middle][:, 0, :]
+        rate = mean_rate(tilt) * on_stage[middle][:, 0, :]
         rate[:, 2:] += mean_rate(table)
+        if self.flexure:
+            bending = np.diff(bent[before] + bent[after], axis=0) / (2 * period)
+            rate += np.cross(rate, bent[middle]) + bending
+        rate += earth @ mean_attitude
 
         velocity = (attitude[after] - attitude[before]) @ lever_arm / (2 * _DIFFERENCE_STEP)
         acceleration = np.diff(velocity, axis=0) / period
+        if self.flexure:
+            acceleration += self.flexure.acceleration(middles, period)
         force = self.gravity * mean_attitude[:, 2, :]
         force += np.einsum("ni,nij->nj", acceleration, attitude[middle])
 

@@ -7,9 +7,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from instruments.schema import NonNegative, Section, Vector
+from instruments.schema import NonNegative, Positive, Section, Vector
 from instruments.virtual.axis import ServoSpec
 from instruments.virtual.fixture import VirtualFixtureSpec
+
+Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class VirtualAxisSpec(ServoSpec):
@@ -17,6 +19,20 @@ class VirtualAxisSpec(ServoSpec):
 
     encoder_error: NonNegative = 0.0
     """RMS of the true angle minus the read-back, over a turn."""
+    imbalance: Share = 0.0
+    """How far the load's own weight, and not the last move, decides its place in the backlash."""
+    wear: Share = 0.0
+    """The share of the backlash that comes and goes with the angle."""
+    repeatability: NonNegative = 0.0
+    """The most by which two stops at one read-back differ from their mean."""
+    wobble: NonNegative = 0.0
+    """The most by which the axis's direction wanders as it turns."""
+    sag: NonNegative = 0.0
+    """The most by which gravity bends what the axis carries."""
+    ring_amplitude: NonNegative = 0.0
+    ring_frequency: Positive = 6.0
+    ring_time: Positive = 0.5
+    """The fixture's ringing after each ramp, which the encoder cannot see."""
 
 
 class VirtualSpec(Section):
@@ -25,7 +41,7 @@ class VirtualSpec(Section):
     transport: Literal["tcp", "pty"] = "tcp"
     real_time: bool = False
     seed: Annotated[int, Field(ge=0)] = 0
-    """Shapes the encoder errors, which belong to the station and not to a run."""
+    """Shapes the encoders and the mechanics, which belong to the station and not to a run."""
     level: tuple[float, float] = (0.0, 0.0)
     """The base's lean about its x and y axes."""
     skew: float = 0.0
@@ -37,7 +53,10 @@ class VirtualSpec(Section):
     field_direction_error: Vector = (0.0, 0.0, 0.0)
     lever_arm_error: Vector = (0.0, 0.0, 0.0)
     """In metres."""
-    latency: Annotated[float, Field(ge=0.001, le=0.5)] = 0.002
+    floor_vibration: NonNegative = 0.0
+    floor_rocking: NonNegative = 0.0
+    """Both RMS, between 4 and 40 Hz: in g, and in degrees."""
+    latency: Annotated[float, Field(ge=0.001, le=10)] = 0.002
     burst: Annotated[float, Field(ge=0.001, le=0.1)] = 0.016
     """The unit's bytes arrive in clumps this far apart, as through a USB adapter."""
     table: VirtualAxisSpec = VirtualAxisSpec()

@@ -11,6 +11,7 @@ from instruments.virtual.controllers.esp30x import EspController
 from instruments.virtual.controllers.operator import virtual_operator
 from instruments.virtual.controllers.zaber import ZaberChain
 from instruments.virtual.ports import Port, PtyPort, TcpPort
+from instruments.virtual.slow_link import ReplyTimes
 
 __all__ = ["EMULATORS", "serve", "serve_axes", "virtual_operator"]
 
@@ -41,6 +42,9 @@ def serve_axes(
     if driver not in EMULATORS:
         raise ValueError(f"driver {driver!r} has no emulator: use {', '.join(EMULATORS)}")
     controller = EMULATORS[driver](axes)
-    port = {"tcp": TcpPort, "pty": PtyPort}[transport](controller.connect)
+    connect, first = controller.connect, axes[0][1]
+    if any(first.servo.reply_time):
+        connect = ReplyTimes(first.clock, first.servo.reply_time).slowed(connect)
+    port = {"tcp": TcpPort, "pty": PtyPort}[transport](connect)
     port.address = port.visa_address if controller.visa else port.serial_url
     return port

@@ -2,6 +2,7 @@
 
 Each channel gives `scale·F·(x + asymmetry·|x|/2 + quadratic·x² + cubic·x³ + coupling·y·z) + bias`
 plus noise, where `x` is its own input as a fraction of `F = full_scale`, and `y`, `z` the others'.
+A warm-up adds to the bias, and a low-pass filter acts on the sum.
 """
 
 from typing import Annotated, ClassVar
@@ -47,6 +48,11 @@ class TriadSpec(SensorSpec):
     resolution: NonNegative = 0.0
     saturation: Positive | None = None
     delay_ms: Annotated[float, Field(ge=0, le=500)] = 0.0
+    filter_ms: Annotated[float, Field(ge=0, le=500)] = 0.0
+    """The time constant of a first-order low-pass filter."""
+    warm_up: PerAxis = ZERO
+    """What the bias has extra at power-up. It dies away in `warm_up_time` seconds to 1/e."""
+    warm_up_time: Positive = 60.0
 
     @field_validator("nonorthogonality")
     @classmethod
@@ -111,6 +117,9 @@ class Triad(Sensor):
         )
         self._delay = spec.delay_ms * 1e-3 * sample_rate
         self._past: Array | None = None
+        self._memory = np.exp(-1e3 / (spec.filter_ms * sample_rate)) if spec.filter_ms else 0.0
+        self._filter_state: Array | None = None
+        self._powered_at: float | None = None
 
     def sample(self, stimulus: Stimulus) -> dict[str, Array]:
         spec = self._spec
@@ -119,12 +128,30 @@ class Triad(Sensor):
         bent = x + asymmetry / 2 * np.abs(x) + (quadratic + cubic * x) * x * x
         bent += coupling * x[:, [1, 2, 0]] * x[:, [2, 0, 1]]
         out = self._gain * bent + spec.bias + spec.disturbance(stimulus) + self._noise.draw(len(x))
+        out = self._filtered(out + self._warm_up(stimulus))
         if spec.resolution:
             out = np.round(out / spec.resolution) * spec.resolution
         if spec.saturation:
             out = np.clip(out, -spec.saturation, spec.saturation)
         out *= si_factor(spec.unit)
         return {f"{spec.column}.{axis}": out[:, index] for index, axis in enumerate("xyz")}
+
+    def _warm_up(self, stimulus: Stimulus) -> Array | float:
+        if not any(self._spec.warm_up):
+            return 0.0
+        if self._powered_at is None:
+            self._powered_at = float(stimulus.time[0])
+        left = np.exp((self._powered_at - stimulus.time) / self._spec.warm_up_time)
+        return np.outer(left, self._spec.warm_up)
+
+    def _filtered(self, out: Array) -> Array:
+        if not self._memory:
+            return out
+        from scipy.signal import lfilter
+
+        state = self._memory * out[:1] if self._filter_state is None else self._filter_state
+        out, self._filter_state = lfilter([1 - self._memory], [1, -self._memory], out, 0, state)
+        return out
 
     def _delayed(self, x: Array) -> Array:
         if not self._delay:
