@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 from bench.config.tomlfile import Document, Tables, merge, unknown_key
 from bench.config.workspace import is_shipped, locate
 from bench.core.catalogue import CUSTOM_PREFIX, catalogue, find_quantity, nearest_name
-from bench.core.limits import Limit, expand_braces
+from bench.core.limits import MAX_NAMES, Limit, expand_braces
 from bench.core.quantities import Gain, Size
 from bench.core.record import DecisionRule, Verdict
 from instruments.plugins import PluginError
@@ -213,7 +213,11 @@ def _limits(document: Document) -> dict[str, Limit]:
             limits = {}
         seen: set[str] = set()
         for pattern, entry in entries.items():
-            for name in expand_braces(pattern):
+            with document.checking("limits", pattern):
+                names = expand_braces(pattern)
+                if len(seen) + len(names) > MAX_NAMES:
+                    raise ValueError(f"the braces expand too far; the limit is {MAX_NAMES} limits")
+            for name in names:
                 if name in seen:
                     raise document.error(["limits", pattern], f"{name} is limited twice")
                 seen.add(name)

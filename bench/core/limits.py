@@ -9,6 +9,10 @@ from pydantic import model_validator
 from bench.core.record import DecisionRule, Verdict
 from instruments.schema import Positive, Section
 
+MAX_NAMES = 10_000
+"""The most names that one pattern, or one table of limits, may stand for."""
+
+_MAX_CHARACTERS = 1000 * MAX_NAMES
 _BRACES = re.compile(r"\{([^{}]*)\}")
 
 
@@ -51,13 +55,19 @@ def decide(limit: Limit, value: float, span: tuple[float, float], rule: Decision
 
 
 def expand_braces(pattern: str) -> list[str]:
-    """`a.{x,y}` stands for `a.x` and `a.y`."""
-    found = _BRACES.search(pattern)
-    if found is None:
-        return [pattern]
-    head, tail = pattern[: found.start()], pattern[found.end() :]
-    return [
-        name
-        for choice in found[1].split(",")
-        for name in expand_braces(head + choice.strip() + tail)
-    ]
+    """`a.{x,y}` stands for `a.x` and `a.y`. Raises ValueError if that gives too many names."""
+    names: list[str] = []
+    pending, written = [pattern], 0
+    while pending:
+        name = pending.pop()
+        found = _BRACES.search(name)
+        if found is None:
+            names.append(name)
+            continue
+        choices = found[1].split(",")
+        written += len(choices) * len(name)
+        if len(names) + len(pending) + len(choices) > MAX_NAMES or written > _MAX_CHARACTERS:
+            raise ValueError(f"the braces expand too far; the limit is {MAX_NAMES} short names")
+        head, tail = name[: found.start()], name[found.end() :]
+        pending += [head + choice.strip() + tail for choice in reversed(choices)]
+    return names

@@ -193,6 +193,30 @@ class Fault(Entry):
     cleared_at_s: float | None = None
 
 
+class LogColumn(Entry):
+    """A column of a user's log that an analysis used."""
+
+    name: str = Field(description="Its heading in the file, or else its number from 1.")
+    unit: str = Field("", description="What the file says it is in.")
+
+
+class LogDescription(Entry):
+    """How an analysis read a user's log."""
+
+    file: str
+    form: str = Field(description="The kind of file, such as `text` or `ROS bag`.")
+    topic: str = Field("", description="The topic, group, archive member or kind of row.")
+    rows_used: int
+    rows_left_out: int = Field(description="Damaged rows, and rows of other kinds.")
+    samples_missing: int = Field(description="Samples that the clock shows were never logged.")
+    columns: list[LogColumn]
+    read_as: str = Field("", description="What the numbers were taken for, if not raw.")
+    sample_rate_hz: float | None = None
+    duration_s: float | None = None
+    clock: str = Field("", description="Where the sample rate came from.")
+    guesses: list[str] = Field([], description="What the file left open. Each forbids a PASS.")
+
+
 class Record(Entry):
     """The content of `record.json` and of `analyze --json`."""
 
@@ -236,5 +260,6 @@ class Record(Entry):
     corrections: dict[str, dict[str, JsonValue]] = {}
     curves: dict[str, Curve] = {}
     faults: list[Fault] = []
+    logs: list[LogDescription] = Field([], description="The logs that an analysis read.")
     tables: list[Table] = []
     charts: list[Chart] = []
