@@ -7,6 +7,11 @@ def test_gyro_scale_factor(gyro_fit, check):
         check(f"gyro.scale.{axis}", scale)
 
 
+def test_gyro_scale_about_the_table(gyro_table_scale, check):
+    """The gyros read the table's rate. A table with no tilt and no fixture can show this much."""
+    check("gyro.scale.table", gyro_table_scale)
+
+
 def test_gyro_is_linear(gyro_fit, check):
     """Each gyro has one slope, fast or slow, and in both directions."""
     for axis, asymmetry in gyro_fit.asymmetry.items():

@@ -19,7 +19,7 @@ def test_the_forecast_matches_a_run(cli, run_unit):
     assert code == 0
     assert "Warning" not in out
     assert f"Expected table time: {record.table_time_s:.0f} s" in out
-    assert len(re.findall(r"^rest +1 ", out, re.M)) == 30
+    assert len(re.findall(r"^rest +1 ", out, re.M)) == 22
     time_remaining = float(re.search(r"accel.scale.x .*?± (\S+)", out)[1])
     assert time_remaining == pytest.approx(by_name(record)["accel.scale.x"].uncertainty, rel=0.5)
 

@@ -6,7 +6,7 @@ from fnmatch import fnmatch
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bench.families.triad.settings import RateSettings
+from bench.families.triad.settings import TOP_SPIN, TOP_TURN
 from bench.maths.triad_model import AXES, PAIRS
 from instruments.units import si_factor
 from instruments.virtual.physics import turned_by
@@ -83,8 +83,7 @@ def truth(sensors, mounting, product, station):
         if key == "hrg":
             values |= _of_resonator(sensor, mounting)
             continue
-        rates = product.section(RateSettings)
-        turned = np.radians([max(rates.turns), max(rates.turns), max(rates.spins)])
+        turned = np.radians([TOP_TURN, TOP_TURN, TOP_SPIN])
         ranges = turned if key == "gyro" else np.full(3, station.config.site.local_gravity)
         parts = dict.fromkeys(("scale", "bias", "asymmetry", "nonlinearity"), AXES)
         parts |= {"nonorthogonality": PAIRS, "g_sensitivity": [a + b for a in AXES for b in AXES]}

@@ -1,6 +1,6 @@
 """Fixtures of the HRG plans. Asking for one makes the bench perform its motions, once."""
 
-from math import pi, radians
+from math import pi
 
 import pytest
 
@@ -58,13 +58,17 @@ def hrg_wound(rig: Rig) -> dict[str, Wound]:
 def hrg_triad(rig: Rig, hrg_spins: SpinResults, hrg_wound: dict[str, Wound]) -> TriadResults:
     """Three resonators against spins and known-angle turns."""
     rates = rig.product.section(RateSettings)
-    rig.perform(RATES, lambda motion: sweep_rates(motion, rates))
+    sweeps = rig.perform(RATES, lambda motion: sweep_rates(motion, rig.product, rates))
+    fitted = [each for each in sweeps if each.label != "rest" and not each.meta.get("held_out")]
+    # Without a tilt, the other resonators are spun with the fixture turned over.
+    turned = [abs(each.tilt[1] - each.tilt[0]) for each in fitted if each.label == "turn"]
+    spun = [abs(each.table_rate) * (each.end - each.start) for each in fitted]
     return TriadResults(
         fit_triad(rig, "hrg"),
         {axis: wound.pickoffs for axis, wound in hrg_wound.items()},
         hrg_spins.ripple.harmonics,
         hrg_spins.settings,
-        shortest_turn=radians(min(rates.turns) * rates.turn_time) if rates.turns else pi,
+        shortest_turn=min(turned or spun, default=pi),
     )
 
 

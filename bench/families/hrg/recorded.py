@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bench.capture.segment import Segment
+from bench.control.fixture import seating_of
 from bench.core.estimate import Array
 from bench.families.hrg.maths.spin_windows import Spin
 from bench.families.hrg.maths.table_motion import TableMotion, fit_table_motion
@@ -54,7 +55,8 @@ class Recorded:
         samples = segment.samples
         table = np.interp(samples.time, segment.readback.time, segment.readback.table)
         tilt = np.interp(samples.time, segment.readback.time, segment.readback.tilt)
-        earth = self.geometry.in_case(self.geometry.earth_rate, table, tilt)
+        geometry = self.geometry.placed(seating_of(segment.meta))
+        earth = geometry.in_case(geometry.earth_rate, table, tilt)
         return np.asarray(self.output(segment) - earth[:, "xyz".index(self.axis)])
 
     def output(self, segment: Segment) -> Array:

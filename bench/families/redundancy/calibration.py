@@ -23,11 +23,14 @@ def calibration_motions(rig: Rig) -> list[Segment]:
     """The triad plans' motions, repeated while a single sensor's verdict is open."""
     poses, rates = rig.product.section(TumbleSettings), rig.product.section(RateSettings)
     segments = rig.perform(
-        TUMBLE, partial(tumble, settings=poses, evaluate=partial(_open, "accel"))
+        TUMBLE,
+        partial(tumble, product=rig.product, settings=poses, evaluate=partial(_open, "accel")),
     )
     if "gyro" not in rig.product.section(RedundancySettings).sets:
         return segments
-    sweeps = partial(sweep_rates, settings=rates, evaluate=partial(_open, "gyro"))
+    sweeps = partial(
+        sweep_rates, product=rig.product, settings=rates, evaluate=partial(_open, "gyro")
+    )
     return [*segments, *rig.perform(RATES, sweeps)]
 
 

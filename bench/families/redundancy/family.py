@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from bench.config.product import Procedure, Product
+from bench.core.estimate import Array
 from bench.core.plugins import Family
 from bench.families.redundancy.quantities import QUANTITIES
 from bench.families.redundancy.settings import PROCEDURE, RedundancySettings
@@ -25,6 +26,9 @@ class RedundancySection(RedundancySettings):
         from bench.families.redundancy.feasibility import check_station
 
         check_station(self, station)
+
+    def skewed_axes(self) -> Mapping[str, Array]:
+        return {name: sensors.design for name, sensors in self.sets.items()}
 
     def procedures(self, product: Product) -> Mapping[str, Procedure]:
         from bench.families.redundancy.procedure import run_campaign

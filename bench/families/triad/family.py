@@ -13,14 +13,14 @@ class TumbleSection(TumbleSettings):
     """The `[tumble]` table with its motions."""
 
     def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        return {TUMBLE: lambda motion: tumble(motion, self)}
+        return {TUMBLE: lambda motion: tumble(motion, product, self)}
 
 
 class RateSection(RateSettings):
     """The `[rates]` table with its motions."""
 
     def procedures(self, product: Product) -> Mapping[str, Procedure]:
-        return {RATES: lambda motion: sweep_rates(motion, self)}
+        return {RATES: lambda motion: sweep_rates(motion, product, self)}
 
 
 FAMILY = Family(

@@ -12,7 +12,9 @@ from bench.families.triad import naming, report
 from bench.families.triad.fitting import fit_triad
 from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
 from bench.families.triad.resting_gyros import fit_resting_gyros
-from bench.families.triad.settings import RateSettings, TumbleSettings
+from bench.families.triad.settings import HELD_OUT, TABLE_AXIS_SCALE, RateSettings, TumbleSettings
+from bench.families.triad.sweep_choice import lowered_rates
+from bench.families.triad.table_axis import table_axis_scale
 from bench.maths.triad_fit import TriadFit
 
 
@@ -20,18 +22,23 @@ from bench.maths.triad_fit import TriadFit
 def tumble_segments(rig: Rig, check: Checks) -> list[Segment]:
     """Rests in many attitudes."""
     settings = rig.product.section(TumbleSettings)
-    segments = rig.perform(TUMBLE, lambda motion: tumble(motion, settings, _after_tumbling))
-    listed = len(settings.poses) + len(settings.held_out)
-    if (visited := sum(segment.round == 0 for segment in segments)) < listed:
+    segments = rig.perform(TUMBLE, lambda m: tumble(m, rig.product, settings, _after_tumbling))
+    listed = len(settings.poses or ()) + len(
+        HELD_OUT if settings.held_out is None else settings.held_out
+    )
+    if settings.poses and (visited := sum(segment.round == 0 for segment in segments)) < listed:
         check.finding(f"Only {visited} of the product's {listed} attitudes were visited.")
     return segments
 
 
 @pytest.fixture(scope="session")
-def rate_segments(rig: Rig, tumble_segments: list[Segment]) -> list[Segment]:
+def rate_segments(rig: Rig, tumble_segments: list[Segment], check: Checks) -> list[Segment]:
     """Steady spins, and turns through known angles."""
     settings = rig.product.section(RateSettings)
-    return rig.perform(RATES, lambda motion: sweep_rates(motion, settings, _after_sweeping))
+    segments = rig.perform(RATES, lambda m: sweep_rates(m, rig.product, settings, _after_sweeping))
+    for finding in lowered_rates(segments, settings):
+        check.finding(finding)
+    return segments
 
 
 @pytest.fixture(scope="session")
@@ -50,6 +57,12 @@ def mag_fit(rig: Rig, tumble_segments: list[Segment]) -> TriadFit:
 def gyro_fit(rig: Rig, rate_segments: list[Segment]) -> TriadFit:
     """The gyros against the rests, spins and turns."""
     return fit_triad(rig, "gyro")
+
+
+@pytest.fixture(scope="session")
+def gyro_table_scale(rig: Rig, gyro_fit: TriadFit) -> Estimate:
+    """The gyros' scale factor about the table's axis, which needs no tilt and no fixture."""
+    return table_axis_scale(gyro_fit.channels, rig.geometry)
 
 
 @pytest.fixture(scope="session")
@@ -79,4 +92,8 @@ def _after_tumbling(rig: Rig) -> dict[str, Estimate]:
 
 
 def _after_sweeping(rig: Rig) -> dict[str, Estimate]:
-    return naming.in_motion("gyro", fit_triad(rig, "gyro")) if _limited(rig, "gyro") else {}
+    if not _limited(rig, "gyro"):
+        return {}
+    fit = fit_triad(rig, "gyro")
+    about_table = table_axis_scale(fit.channels, rig.geometry)
+    return naming.in_motion("gyro", fit) | {TABLE_AXIS_SCALE: about_table}

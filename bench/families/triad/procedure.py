@@ -1,9 +1,13 @@
-"""The motions that calibrate a triad. A pose beyond the station's travel is left out."""
+"""The motions that calibrate a triad."""
 
+from itertools import accumulate, groupby
 from math import radians
 from typing import TYPE_CHECKING
 
+from bench.config.product import Product
+from bench.families.triad.pose_choice import choose_rests
 from bench.families.triad.settings import RateSettings, TumbleSettings
+from bench.families.triad.sweep_choice import Sweeps, choose_sweeps
 from instruments.errors import MotionError
 
 if TYPE_CHECKING:
@@ -11,50 +15,87 @@ if TYPE_CHECKING:
 
 TUMBLE, RATES = "tumble", "rates"
 _REST = 1.0
+_LOADING = (0.0, 0.0)
 
 
-def tumble(motion: "Motion", settings: TumbleSettings, evaluate: "Evaluate | None" = None) -> None:
-    """Rest in each attitude."""
-    listed = [(pose, False) for pose in settings.poses] + [(p, True) for p in settings.held_out]
-    stops = [
-        ((radians(table), radians(tilt)), held_out)
-        for (table, tilt), held_out in listed
-        if motion.can_reach(radians(table), radians(tilt))
-    ]
+def tumble(
+    motion: "Motion", product: Product, settings: TumbleSettings, evaluate: "Evaluate | None" = None
+) -> None:
+    """Rest in each attitude. A chosen route ends where it began, which shows the unit's drift."""
+    rests = choose_rests(motion, product, settings)
+    first, rests = ([], rests) if settings.poses else (rests[:1], rests[1:])
+    stays = [first, *(list(each) for _, each in groupby(rests, lambda rest: rest.position)), first]
     for number in motion.rounds(settings.rounds, evaluate):
-        for index in motion.quickest_order([pose for pose, _ in stops]):
-            pose, held_out = stops[index]
-            motion.goto(*pose)
-            motion.dwell("rest", settings.dwell * settings.growth**number, held_out=held_out)
+        for stay in filter(None, stays):
+            motion.place(stay[0].position)
+            order = motion.quickest_order([rest.pose for rest in stay], _LOADING if first else None)
+            for rest in (stay[index] for index in order):
+                motion.goto(*rest.pose)
+                seconds = settings.dwell * settings.growth**number
+                motion.dwell("rest", seconds, held_out=rest.held_out)
 
 
 def sweep_rates(
-    motion: "Motion", settings: RateSettings, evaluate: "Evaluate | None" = None
+    motion: "Motion", product: Product, settings: RateSettings, evaluate: "Evaluate | None" = None
 ) -> None:
-    """Spin about the table's axis, and turn through known angles about the other two."""
+    """Spin about the table's axis, and turn the tilt through known angles."""
+    plan = choose_sweeps(motion, product, settings)
     for number in motion.rounds(settings.rounds, evaluate):
-        dwell = settings.dwell * settings.growth**number
-        motion.goto(tilt=0.0)
+        for position, group in groupby(plan.sweeps, lambda sweep: sweep.position):
+            sweeps = list(group)
+            motion.place(position)
+            motion.goto(tilt=0.0)
+            motion.dwell("rest", _REST)
+            if sweeps[0].axis == "table":
+                _spin(motion, plan.spins, settings.dwell * settings.growth**number)
+            if tables := [sweep.table for sweep in sweeps if sweep.axis == "tilt"]:
+                (_chain_turns if settings.turns is None else _pair_turns)(motion, plan, tables)
         motion.dwell("rest", _REST)
-        for rate in settings.spins:
-            motion.spin("spin", radians(rate), dwell)
-            motion.spin("spin", -radians(rate), dwell)
-        if settings.spins:
-            motion.spin("spin", radians(0.7 * max(settings.spins)), dwell, held_out=True)
-        for table in (0.0, 90.0):
-            for rate in settings.turns:
-                for signed_rate in (rate, -rate):
-                    _turn(motion, table, signed_rate, settings.turn_time)
-        if settings.turns:
-            _turn(motion, 45.0, 0.7 * max(settings.turns), settings.turn_time, held_out=True)
-        motion.dwell("rest", _REST)
+
+
+def _spin(motion: "Motion", rates: list[float], seconds: float) -> None:
+    for rate in rates:
+        motion.spin("spin", radians(rate), seconds)
+        motion.spin("spin", -radians(rate), seconds)
+    motion.spin("spin", radians(0.7 * max(rates)), seconds, held_out=True)
+
+
+def _pair_turns(motion: "Motion", plan: Sweeps, tables: list[float]) -> None:
+    """Each turn out, and back again."""
+    for table in tables:
+        for rate in plan.turns:
+            for signed_rate in (rate, -rate):
+                _turn(motion, table, signed_rate, plan.turn_time)
+    _hold_out_turn(motion, plan, tables)
+
+
+def _chain_turns(motion: "Motion", plan: Sweeps, tables: list[float]) -> None:
+    """All turns out, then all back. One that follows another shows no lost motion."""
+    span = radians(sum(plan.turns) * plan.turn_time)
+    if not (motion.can_reach(tilt=-span / 2) and motion.can_turn("tilt", -span / 2, span)):
+        return _pair_turns(motion, plan, tables)
+    # As near to level as the travel allows, since the sweeps begin and end there.
+    low, high = motion.station.axes["tilt"].travel or (-180, 180)
+    first = max(min(0.0, radians(high) - 1.02 * span), -span / 2, radians(low))
+    for order, table in zip((1, -1), tables, strict=False):
+        rates = [sign * rate for sign in (1, -1) for rate in plan.turns[::order]]
+        angles = [radians(rate * plan.turn_time) for rate in rates]
+        for rate, angle, start in zip(
+            rates, angles, accumulate(angles, initial=first), strict=False
+        ):
+            pose = (radians(table), start)
+            motion.turn("turn", pose, "tilt", angle, radians(abs(rate)), held_out=False)
+    return _hold_out_turn(motion, plan, tables)
+
+
+def _hold_out_turn(motion: "Motion", plan: Sweeps, tables: list[float]) -> None:
+    between = sum(tables) / len(tables)
+    _turn(motion, between, 0.7 * max(plan.turns), plan.turn_time, held_out=True)
 
 
 def _turn(
     motion: "Motion", table: float, rate: float, seconds: float, held_out: bool = False
 ) -> None:
-    if not (motion.can_reach(radians(table)) and motion.can_turn("tilt", 0.0, 0.0)):
-        return  # that axis then comes out unobservable
     angle = radians(rate * seconds)
     # From level and back again, or about level where the travel is too short for that.
     for middle in (abs(angle) / 2, 0.0):

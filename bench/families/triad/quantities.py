@@ -5,6 +5,7 @@ _AXES = "{x,y,z}"
 
 QUANTITIES = [
     Gain(f"{{accel,mag,gyro}}.scale.{_AXES}", "1", "Scale factor"),
+    Gain("gyro.scale.table", "1", "Scale factor about the table's axis"),
     Quantity(f"accel.bias.{_AXES}", "mg", "Bias"),
     Quantity(f"mag.bias.{_AXES}", "uT", "Bias"),
     Quantity(f"gyro.bias.{_AXES}", "deg/h", "Bias"),

@@ -11,6 +11,7 @@ from bench.families.triad.procedure import TUMBLE
 from bench.maths.known_motion import fit_to_rates
 from bench.maths.observations import Observations
 from bench.maths.rig_geometry import RigGeometry
+from bench.maths.seating import in_position
 from bench.maths.triad_fit import TriadFit
 from bench.maths.triad_model import AXES
 
@@ -30,6 +31,7 @@ def fit_resting_gyros(rig: Rig) -> TriadFit:
     seen = observe(rig.segments(TUMBLE), [f"gyro.{axis}" for axis in AXES])
     geometry = rig.geometry
     earth = geometry.in_case(geometry.earth_rate, seen.table[:, 0], seen.tilt[:, 0])
+    earth = in_position(earth, seen, geometry)
     rows = [replace(row, mean=row.mean - rate) for row, rate in zip(seen.rows, earth, strict=True)]
     still = _StillEarth(**vars(geometry))
     return TriadFit(fit_to_rates(Observations(rows), still, np.eye(3), 0.0, 0.0, nonlinear=False))

@@ -17,19 +17,16 @@ Rates = list[Positive]
 
 _FITTED = r"(scale|bias|asymmetry|nonlinearity|nonorthogonality|misalignment|\w+_error)\b"
 
-# Each axis sees ±1, 0 and at least two values between on either side, so its curve can be fitted.
-_POSES = [
-    *((table, 0) for table in (0, 180)),
-    *((table, 35) for table in (90, 180, 315)),
-    *((table, 65) for table in (30, 150, 240)),
-    *((table, 90) for table in (0, 60, 90, 180, 210, 270, 300)),
-    *((table, 115) for table in (120, 200, 330)),
-    *((table, 145) for table in (45, 180, 270)),
-    *((table, 180) for table in (90, 270)),
-    # Tilting the other way parts the tilt's zero from the unit's z axis.
-    (180, -35),
-]
-_HELD_OUT = [(135, 50), (225, 50), (315, 75), (45, 105), (225, 130), (150, 160)]
+TABLE_AXIS_SCALE = "gyro.scale.table"
+TOP_SPIN, TOP_TURN = 180.0, 90.0
+HELD_OUT: Poses = [(135, 50), (225, 50), (315, 75), (45, 105), (225, 130), (150, 160)]
+"""For a product that lists its `poses`, but no `held_out`."""
+
+
+def limits_only_table_axis(product: Product) -> bool:
+    """Then a unit need not be turned about any other axis."""
+    fitted = {n for n in product.limits if re.match(rf"\w+\.{_FITTED}|navigation\.|gyro\.g_", n)}
+    return fitted == {TABLE_AXIS_SCALE}
 
 
 class Repeated(ProductSection):
@@ -49,11 +46,10 @@ class TumbleSettings(Repeated):
     implied_by = rf"(accel|mag|gyro)\.{_FITTED}"
 
     dwell: Annotated[float, Field(ge=0.1, le=3600)] = 1.0
-    poses: Annotated[Poses, Field(min_length=1, max_length=100)] = Field(
-        _POSES, validate_default=True
-    )
-    held_out: Annotated[Poses, Field(max_length=50)] = Field(_HELD_OUT, validate_default=True)
-    """Poses that the fit does not use. Each is the table's angle, then the tilt."""
+    poses: Annotated[Poses, Field(min_length=1, max_length=100)] | None = None
+    """Each is the table's angle, then the tilt. By default they are chosen for the station."""
+    held_out: Annotated[Poses, Field(max_length=50)] | None = None
+    """Poses that the fit does not use."""
 
     def check(self, product: Product) -> None:
         for sensor, unit in SENSOR_UNITS.items():
@@ -74,10 +70,13 @@ class RateSettings(Repeated):
 
     implied_by = rf"gyro\.{_FITTED}"
 
-    spins: Rates = Field([60.0, 120.0, 180.0])
-    """Steady rates of the table, each run both ways."""
+    spins: Rates | None = None
+    """Steady rates of the table, each run both ways. By default they are chosen."""
+    top_spin: Positive | None = None
+    """The highest chosen spin. By default `TOP_SPIN`, or less if the station must."""
     dwell: Annotated[float, Field(ge=0.1, le=3600)] = 2.0
-    turns: Rates = Field([30.0, 60.0, 90.0])
+    turns: Rates | None = None
     """Rates of known-angle turns of the tilt stage, each both ways, at two table angles."""
+    top_turn: Positive | None = None
     turn_time: Positive = 2.0
     """A turn's angle is its rate times this."""

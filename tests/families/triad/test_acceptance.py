@@ -116,7 +116,6 @@ def test_half_the_travel_shows_x_and_y_but_not_the_curve_of_z(run_unit, tmp_path
     station = write(tmp_path, "s.toml", 'extends = "virtual"\n[tilt]\ntravel = [-95, 95]')
     record = run_unit("triaxial", station=station)
     found = by_name(record)
-    assert "Only 19 of the product's 30 attitudes were visited." in record.findings
     assert found["accel.asymmetry.z"].value is None
     assert abs(found["accel.bias.x"].value - 1.2) <= found["accel.bias.x"].uncertainty < 1
 

@@ -189,6 +189,9 @@ def _angle_covariance(
     table, tilt = rig.table.position / K95, rig.tilt.position / K95
     axis = truth.attitude[0] @ _turn(run, body, rig)[0]
     covariance[3:, 3:] = 2 * (table if run.name == "yaw" else tilt) ** 2 * np.outer(axis, axis)
+    if rig.fixture:
+        seating = np.hypot(rig.fixture.squareness, rig.fixture.repeatability) / K95
+        covariance += _covariance(_turn_effect(truth, np.eye(3) * seating))
     if run.name == "yaw":
         return covariance
     # The tilt axis lies in the unit where the table has put it.

@@ -1,0 +1,1 @@
+"""The triad family's pure maths: the choice of attitudes."""
