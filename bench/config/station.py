@@ -265,6 +265,10 @@ class Station:
                 faults.append(f"the {role} has no calibration_due date in the station file")
             elif config.calibration_due < today:
                 faults.append(f"the {role}'s calibration ran out on {config.calibration_due}")
+            if config.calibrated and config.calibrated > today:
+                faults.append(
+                    f"the {role}'s calibration is dated {config.calibrated}, in the future"
+                )
         return faults
 
 

@@ -23,7 +23,7 @@ def conclude(
         f"{step.name}: {step.message}"
         for step in record.steps
         if step.outcome == "failed"
-        and not any(entry.step == step.name for entry in by_verdict[Verdict.FAIL])
+        and (step.message or not any(e.step == step.name for e in by_verdict[Verdict.FAIL]))
     ]
     missing = [*gaps, *_unmeasured(by_verdict[Verdict.ERROR])]
     if not any(by_verdict.values()):
@@ -35,6 +35,9 @@ def conclude(
     }
     straddling = [describe(entry) for entry in by_verdict[Verdict.INCONCLUSIVE]]
     causes = [*ranked.items(), (Verdict.ERROR, missing), (Verdict.INCONCLUSIVE, straddling)]
+    if not any(why for _, why in causes):
+        # Each of these has a reason above, unless that was lost on its way here.
+        missing += [f"{s.name}: {s.outcome}" for s in record.steps if s.outcome != "passed"]
     record.verdict = next((verdict for verdict, why in causes if why), Verdict.PASS)
     record.reasons = list(dict.fromkeys(reason for _, why in causes for reason in why))
 

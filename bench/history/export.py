@@ -13,7 +13,7 @@ from bench.history.lot import first_attempts, units_of
 from bench.history.queries import Filter, Run, find_runs, measurements_of
 
 FORMAT_VERSION = 1
-_RUN_COLUMNS = [name for name in Run._fields if name != "key"]
+_RUN_COLUMNS = Run._fields[1 : Run._fields.index("seal")]
 _VALUE_COLUMNS = ["name", "value", "uncertainty", "unit", "lower", "upper", "verdict", "is_bound"]
 _RUNS_AT_ONCE = 500
 
@@ -26,12 +26,13 @@ def write_csv(engine: sa.Engine, wanted: Filter, stream: TextIO, with_measuremen
     header = [*_RUN_COLUMNS, "first_attempt", "format_version"]
     if with_measurements:
         header += [f"measurement_{name}" for name in _VALUE_COLUMNS]
+    header.append("seal")  # Last, so that the first release's columns keep their places.
     writer = csv.writer(stream)
     writer.writerow(header)
     for run, values in _with_values(engine, chosen, with_measurements):
         cells = [getattr(run, name) for name in _RUN_COLUMNS]
         front = [*map(_cell, [*cells, run.key in firsts]), FORMAT_VERSION]
-        writer.writerows([*front, *map(_cell, row)] for row in values)
+        writer.writerows([*front, *map(_cell, row), run.seal] for row in values)
     return len(chosen)
 
 

@@ -11,13 +11,17 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from bench.core.record import Record
+from bench.history.admission import checked_seal, contradictions
 from bench.history.database import writing
 from bench.history.rows import storable, store, upsert
 from bench.history.schema import folders, measurements, runs
 from bench.storage.records import RECORD_FILE, read_record
+from bench.storage.seal import MANIFEST_FILE
 from instruments.errors import InputError
 
 BATCH = 100
+_SEALING_SECONDS = 120
+"""How long another process may be taking over the seal of a record that it has just written."""
 
 
 @dataclass
@@ -28,18 +32,27 @@ class IndexingResult:
     waiting: int = 0
     """Folders left unread when time ran out."""
     unreadable: list[str] = field(default_factory=list)
+    """Why each could not be read, or was refused."""
+    refused: list[Record] = field(default_factory=list)
+    """What the folders that do not verify claim."""
 
     @property
     def warning(self) -> str | None:
         parts = []
         if self.unreadable:
             count = len(self.unreadable)
-            parts.append(f"The history lacks {count} unreadable run(s): {self.unreadable[0]}.")
+            parts.append(f"The history could not take {count} run(s): {self.unreadable[0]}.")
         if self.waiting:
             parts.append(
                 f"{self.waiting} earlier run(s) still wait; `gyrobench history` adds them."
             )
         return " ".join(parts) or None
+
+
+def shelf_id(out: Path) -> str:
+    """Names one output folder on one computer."""
+    place = os.fsencode(f"{socket.gethostname()}\n{out.resolve()}")
+    return hashlib.sha256(place).hexdigest()[:16]
 
 
 class RunIndexer:
@@ -52,8 +65,7 @@ class RunIndexer:
     def __init__(self, engine: sa.Engine, path: Path) -> None:
         self._engine = engine
         self._path = path.resolve()
-        place = os.fsencode(f"{socket.gethostname()}\n{self._path}")
-        self._id = hashlib.sha256(place).hexdigest()[:16]
+        self._id = shelf_id(path)
 
     def catch_up(self, first: str = "", seconds: float = inf) -> IndexingResult:
         """File the folder named `first`, then those that are new or have changed, newest first."""
@@ -76,7 +88,7 @@ class RunIndexer:
         return tally
 
     def rebuild(self) -> IndexingResult:
-        """Read every folder again, and overwrite what the history says of its run."""
+        """Read every folder again. One that differs from the run as it was filed is refused."""
         tally = IndexingResult()
         names = sorted(self._names())
         for start in range(0, len(names), BATCH):
@@ -118,31 +130,51 @@ class RunIndexer:
             return None
         except OSError:
             return "unreadable"
-        return f"{status.st_mtime_ns}:{status.st_size}"
+        sealed = os.path.lexists(self._path / name / MANIFEST_FILE)
+        return f"{status.st_mtime_ns}:{status.st_size}{':sealed' * sealed}"
 
     def _file(self, names: list[str], tally: IndexingResult, replace: bool = False) -> None:
         found: dict[Path, Record] = {}
-        seen = []
+        seals, stamps = {}, {}
         for name in sorted(names):
             # Taken before reading, so that a record replaced meanwhile is read again later.
             if not (stamp := self._stamp(name)):
                 continue
+            folder = self._path / name
             try:
-                record = read_record(self._path / name)
+                record = read_record(folder)
             except (InputError, OSError) as error:
                 tally.unreadable.append(str(error))
                 continue
-            if record.kind != "analysis":
-                found[self._path / name] = record
-            cells = (
-                self._id,
-                storable(name),
-                storable(record.id),
-                "" if record.finished else stamp,
-            )
-            seen.append(dict(zip(folders.columns.keys(), cells, strict=True)))
-        if not seen:
+            try:
+                seals[folder] = checked_seal(folder, record)
+            except (InputError, OSError) as error:
+                tally.refused.append(record)
+                if replace or not _is_being_sealed(folder):
+                    tally.unreadable.append(str(error))
+                continue
+            found[folder], stamps[folder] = record, "" if seals[folder] else stamp
+        if not found:
             return
         with writing(self._engine) as connection:
-            tally.written += store(connection, found, replace) if found else 0
-            connection.execute(upsert(connection, folders, ["shelf", "name"]), seen)
+            for folder, problem in contradictions(connection, self._id, found, seals).items():
+                # A copy that was taken while the run was under way is stale, and no more.
+                tally.unreadable += [problem] if replace or seals[folder] else []
+                del found[folder]
+            seen = [
+                {"name": storable(folder.name), "run_id": storable(record.id)}
+                | {"shelf": self._id, "stamp": stamps[folder]}
+                for folder, record in found.items()
+            ]
+            if own := {path: each for path, each in found.items() if each.kind != "analysis"}:
+                tally.written += store(connection, own, replace, seals)
+            if seen:
+                connection.execute(upsert(connection, folders, ["shelf", "name"]), seen)
+
+
+def _is_being_sealed(folder: Path) -> bool:
+    try:
+        age = time.time() - (folder / RECORD_FILE).stat().st_mtime
+    except OSError:
+        return False
+    return 0 <= age < _SEALING_SECONDS and not (folder / MANIFEST_FILE).exists()

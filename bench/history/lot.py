@@ -14,7 +14,7 @@ from bench.history.queries import Filter, Run, find_keys, find_runs, measurement
 from bench.maths.process import Capability, ControlChart, capability, control_chart
 
 Units = Mapping[tuple[str, str], list[Run]]
-"""Every run of each unit, oldest first, by product and serial."""
+"""Every run of each unit, oldest first, by product and `serial_key`."""
 
 STEP_FAILED = "(a plan step, not a limit)"
 
@@ -95,7 +95,7 @@ class Survey:
 def units_of(runs: Iterable[Run]) -> Units:
     units = defaultdict(list)
     for run in runs:
-        units[run.product, run.serial].append(run)
+        units[run.product, run.serial_key].append(run)
     return units
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from bench.core.serials import serial_key
 from bench.history.rows import storable
 from bench.history.schema import measurements, runs
 
@@ -36,6 +37,16 @@ class Run(NamedTuple):
     plan_hash: str
     software_version: str
     folder: str
+    seal: str | None
+    serial_key: str
+    product_title: str
+    earlier_attempts: int
+    not_before: datetime | None
+
+    @property
+    def place(self) -> tuple[datetime, int]:
+        """Sorts a retest after the attempts that it names, even if the clock was set back."""
+        return max(self.started, self.not_before or self.started), self.earlier_attempts
 
     def left_out(self, simulated_lot: bool = False) -> str:
         """Why this run is no attempt to accept a unit; empty if it is one."""
@@ -68,7 +79,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Filter:
-    """Which runs to take. Text is matched exactly, but for `*` in `serials`."""
+    """Which runs to take. A serial's case and spaces do not count, and `serials` may hold `*`."""
 
     product: str | None = None
     serial: str | None = None
@@ -82,9 +93,11 @@ class Filter:
     before: datetime | None = None
 
     def conditions(self) -> list[sa.ColumnElement[bool]]:
-        exact = ("product", "serial", "verdict", "station", "operator", "purpose")
+        exact = ("product", "verdict", "station", "operator", "purpose")
         texts = {name: getattr(self, name) for name in exact}
         found = [runs.c[name] == storable(text) for name, text in texts.items() if text is not None]
+        if self.serial is not None:
+            found.append(runs.c.serial_key == storable(serial_key(self.serial)))
         if self.serials is not None:
             found.append(_matches(self.serials))
         if self.simulated is not None:
@@ -97,8 +110,8 @@ class Filter:
 
 
 def _matches(pattern: str) -> sa.ColumnElement[bool]:
-    literal = storable(pattern).replace("/", "//").replace("%", "/%").replace("_", "/_")
-    return runs.c.serial.ilike(literal.replace("*", "%"), escape="/")
+    literal = storable(serial_key(pattern)).replace("/", "//").replace("%", "/%").replace("_", "/_")
+    return runs.c.serial_key.like(literal.replace("*", "%"), escape="/")
 
 
 def find_runs(engine: sa.Engine, wanted: Filter, newest: int | None = None) -> list[Run]:
@@ -106,7 +119,8 @@ def find_runs(engine: sa.Engine, wanted: Filter, newest: int | None = None) -> l
     query = sa.select(*(runs.c[name] for name in Run._fields)).where(*wanted.conditions())
     query = query.order_by(runs.c.started.desc(), runs.c.id.desc()).limit(newest)
     with engine.connect() as connection:
-        return [Run._make(row) for row in reversed(connection.execute(query).all())]
+        found = [Run._make(row) for row in reversed(connection.execute(query).all())]
+    return sorted(found, key=lambda run: run.place)
 
 
 def count_runs(engine: sa.Engine, wanted: Filter) -> int:

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from bench.core.record import Record, Verdict
+from bench.core.serials import serial_key
 from bench.history.schema import measurements, runs
 
 Row = dict[str, Any]
@@ -35,16 +36,22 @@ def upsert(
     return insert.on_conflict_do_update(index_elements=identity, set_=changes, where=where)
 
 
-def store(connection: sa.Connection, found: Mapping[Path, Record], replace: bool = False) -> int:
-    """Add records, and count those that were written. Only `replace` changes a finished run."""
-    # Of two copies of one run, the finished one comes last and wins.
-    in_order = sorted(found.items(), key=lambda item: item[1].finished is not None)
-    latest = {storable(record.id): (folder, record) for folder, record in in_order}
-    unfinished = None if replace else runs.c.finished.is_(None)
+def store(
+    connection: sa.Connection,
+    found: Mapping[Path, Record],
+    replace: bool = False,
+    seals: Mapping[Path, str] | None = None,
+) -> int:
+    """Add records, and count those that were written. Only `replace` changes a sealed run."""
+    seals = seals or {}
+    # Of two copies of one run, the sealed or finished one comes last and wins.
+    in_order = sorted(found, key=lambda path: (bool(seals.get(path)), bool(found[path].finished)))
+    latest = {storable(found[folder].id): (folder, found[folder]) for folder in in_order}
+    unfinished = None if replace else runs.c.finished.is_(None) | (runs.c.seal == "")
     written = connection.execute(
         upsert(connection, runs, ["id"], unfinished).returning(runs.c.key, runs.c.id),
         # Writers that lock rows in one order cannot deadlock.
-        [_run_row(*latest[run_id]) for run_id in sorted(latest)],
+        [_run_row(*latest[run_id], seals) for run_id in sorted(latest)],
     ).all()
     keys = [key for key, _ in written]
     connection.execute(measurements.delete().where(measurements.c.run.in_(keys)))
@@ -54,11 +61,14 @@ def store(connection: sa.Connection, found: Mapping[Path, Record], replace: bool
     return len(written)
 
 
-def _run_row(folder: Path, record: Record) -> Row:
+def _run_row(folder: Path, record: Record, seals: Mapping[Path, str]) -> Row:
     row = record.model_dump(include=set(runs.columns.keys()))
     row["verdict"] = (record.finished and record.verdict) or Verdict.ABORTED
     row["reason"] = next(iter(record.reasons), "")
-    row["folder"] = str(folder)
+    row["folder"], row["seal"] = str(folder), seals.get(folder, "")
+    row["serial_key"] = serial_key(record.serial)
+    row["earlier_attempts"] = len(record.earlier_attempts)
+    row["not_before"] = max((each.started for each in record.earlier_attempts), default=None)
     return {key: storable(cell) if isinstance(cell, str) else cell for key, cell in row.items()}
 
 

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 
 
 class Instant(sa.TypeDecorator[datetime]):
@@ -45,6 +45,14 @@ runs = sa.Table(
     sa.Column("plan_hash", sa.Text, nullable=False),
     sa.Column("software_version", sa.Text, nullable=False),
     sa.Column("folder", sa.Text, nullable=False),
+    # Empty until the run is sealed; null if it was filed before seals were kept.
+    sa.Column("seal", sa.Text),
+    sa.Column("serial_key", sa.Text, nullable=False, server_default="", index=True),
+    sa.Column("product_title", sa.Text, nullable=False, server_default=""),
+    # How many attempts its record names, and the latest start among them. They put a unit's runs
+    # in order whatever the clock said.
+    sa.Column("earlier_attempts", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("not_before", Instant),
 )
 
 measurements = sa.Table(

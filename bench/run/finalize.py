@@ -35,6 +35,15 @@ def retract_reports(folder: Path, record: Record) -> None:
     sync_verdict(folder, record)
 
 
+def copy_report(report: Path, copy: Path) -> None:
+    """The copy's link leads to the certificate in the run's folder."""
+    link = b'<a href="%s">the certificate<'
+    certificate = (report.parent / CERTIFICATE_FILE).resolve().as_uri()
+    content = report.read_bytes()
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    copy.write_bytes(content.replace(link % CERTIFICATE_FILE.encode(), link % certificate.encode()))
+
+
 def withdraw(folder: Path, record: Record) -> None:
     """Lower the verdict on disk as far as a full disk allows."""
     with suppress(OSError):

@@ -1,7 +1,6 @@
 """The order of events in a live run. docs/safety.md gives the reasons for it."""
 
 import logging
-import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -18,6 +17,7 @@ from bench.control.supervised_axes import hold_station
 from bench.core.event_stream import EventStream
 from bench.core.events import FixtureChange, NoticeEvent
 from bench.history import file_run
+from bench.run.earlier_runs import EarlierRuns
 from bench.run.outcome import Outcome, announce
 from bench.run.request import RunRequest, Setup, prepare
 from bench.run.run_markers import marked_folders
@@ -64,7 +64,7 @@ class LiveRun:
         self._released = False
 
     def execute(self, steps: RunSteps) -> list[Outcome]:
-        _check_history(self.setup.request)
+        self._earlier = EarlierRuns(self.setup)
         with self._interrupts:
             with self._resources:
                 bench = self._open()
@@ -100,13 +100,14 @@ class LiveRun:
         )
         _log.info("starting %s, on station %s", purpose, setup.station.path)
         started = datetime.now().astimezone()
-        self._expired = setup.station.calibration_faults(started.date())
+        self._expired = self._earlier.calibration_faults(started)
         for fault in self._expired:
             self._tell(f"this run cannot PASS: {fault}")
         with ExitStack() as undo:
             for slot in range(len(request.serials)):
                 opened = open_slot(setup, slot, started, self._events, undo)
                 self._slot_runs.append(opened)
+                self._earlier.name_on(opened.unit.record)
                 self._resources.callback(opened.mounted.writer.close)
                 self._resources.callback(self._events.subscribe_inline(opened.journal))
             bench = self._connect(None if setup.virtual_units else self._start_watchdog())
@@ -183,6 +184,7 @@ class LiveRun:
             for each in self._slot_runs:
                 each.unit.record.instruments = bench.instruments
                 each.unit.record.simulated |= simulated
+                self._earlier.name_on(each.unit.record)
                 each.unit.save_unfinished()
         for each in self._slot_runs:
             if not self._abort_latch.aborted:
@@ -225,11 +227,11 @@ class LiveRun:
         slot_run.marker.release(finished=unit.file(lambda: self._abort_latch.aborted))
         _log.info("filed %s as %s", unit.folder, unit.record.verdict)
         failed = bool(self._abort_latch.faults or bench.hazards)
-        return Outcome(unit.record, unit.folder, not bench.hazards, failed)
+        return Outcome(unit.record, unit.folder, not bench.hazards, failed, unit.copy_reports())
 
     def _add_to_history(self, outcome: Outcome) -> Outcome:
         warning = file_run(outcome.folder, self.setup.request.history)
-        return replace(outcome, warnings=[warning] if warning else [])
+        return replace(outcome, warnings=[*outcome.warnings, *filter(None, [warning])])
 
     def _recover_others(self) -> None:
         request, own = self.setup.request, {each.unit.folder for each in self._slot_runs}
@@ -243,10 +245,3 @@ class LiveRun:
                     self._tell(f"completed the record of a killed run: {each.folder}")
                 elif each.problem:
                     self._tell(each.problem)
-
-
-def _check_history(request: RunRequest) -> None:
-    if request.history or os.environ.get("GYROBENCH_HISTORY"):
-        from bench.history.location import locate  # slow, and the default needs no check
-
-        locate(request.history, request.out)

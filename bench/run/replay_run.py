@@ -3,6 +3,7 @@
 import shutil
 from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from bench import __version__
 from bench.capture import layout
@@ -16,22 +17,17 @@ from bench.run.outcome import Outcome, announce
 from bench.run.request import checked_plans
 from bench.run.session.launch import run_pytest
 from bench.run.unit_run import UnitRun
-from bench.storage.folder import (
-    INPUTS,
-    PLANS,
-    new_folder,
-    plan_hash,
-    store_inputs,
-    stored_product,
-    stored_station,
-)
-from bench.storage.provenance import inherited_gaps, replay_notes
+from bench.storage.folder import new_folder, store_inputs, stored_product, stored_station
+from bench.storage.lineage import replay_notes, replayed_runs
+from bench.storage.provenance import inherited_gaps
 from bench.storage.records import read_record
+from bench.storage.sources import RestoredPlans, plan_hash, restore_plans
 from instruments.errors import InputError
 
 _OF_THE_RUN = {
     *("serial", "operator", "purpose", "started", "table_time_s"),
     *("simulated", "virtual_unit", "seed", "station", "instruments"),
+    *("earlier_attempts", "customer", "laboratory", "ambient"),
 }
 
 
@@ -43,13 +39,29 @@ def replay_run(
     stored_plans: bool = False,
 ) -> Outcome:
     """Whatever was wrong with the bench in the original run stays wrong in the replay."""
-    original, station = read_record(source), stored_station(source)
-    if product_file is None:
-        product = stored_product(source, original.product)
-        plans = _original_plans(source, product, stored_plans)
-    else:
+    if product_file is not None:
         product = load_product(product_file)
-        plans = checked_plans(product)
+        return _replay(source, out, operator, product, checked_plans(product))
+    product = stored_product(source, read_record(source).product)
+    names = [Path(plan).with_suffix(".py").name for plan in product.header.plans]
+    # A plan is a program, so the copy in someone's run folder is run only when asked for.
+    if not stored_plans:
+        return _replay(source, out, operator, product, _workspace_plans(names))
+    with TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        restored = restore_plans(source, names, Path(scratch).resolve())
+        out = out.resolve() if restored.folder else out
+        return _replay(source, out, operator, product, restored.plans, restored)
+
+
+def _replay(
+    source: Path,
+    out: Path,
+    operator: Operator,
+    product: Product,
+    plans: list[Path],
+    restored: RestoredPlans | None = None,
+) -> Outcome:
+    original, station = read_record(source), stored_station(source)
     endings = Capture(source, product, station).entries("end")
     folder = new_folder(out, datetime.now().astimezone(), product.name, original.serial)
     record = Record(
@@ -59,15 +71,12 @@ def replay_run(
         kind="replay",
         id=folder.name,
         origin=original.id,
+        replayed=replayed_runs(source, original),
         product=product.name,
         product_title=product.header.title,
         software_version=__version__,
         plan_hash=plan_hash(product, plans),
     )
-    if product_file is not None:
-        record.warnings += replay_notes(original, stored_product(source, original.product), product)
-    elif record.plan_hash != original.plan_hash:
-        record.warnings.append("The plans have changed since the original run.")
     shutil.copytree(source / layout.FOLDER, folder / layout.FOLDER, copy_function=shutil.copyfile)
     store_inputs(folder, product, station, plans)
     rig = Rig(product, station, Capture(folder, product, station))
@@ -77,18 +86,15 @@ def replay_run(
     unit.save_unfinished()
     # Gaps forbid a PASS and let a FAIL stand. They are added last, since the session sets its own.
     carried = [] if unit.aborted or unit.faults else inherited_gaps(original)
-    run_pytest(unit, lambda: unit.gaps.extend(carried))
+    run_pytest(unit, lambda: unit.gaps.extend(carried), restored=restored)
+    record.warnings += replay_notes(source, original, folder, record)
     unit.file()
-    outcome = Outcome(record, folder)
+    outcome = Outcome(record, folder, warnings=unit.copy_reports())
     announce([outcome], operator)
     return outcome
 
 
-def _original_plans(source: Path, product: Product, stored: bool) -> list[Path]:
-    """A plan is a program, so the copy in someone's run folder is run only when asked for."""
-    names = [Path(plan).with_suffix(".py").name for plan in product.header.plans]
-    if stored:
-        return [(source / INPUTS / PLANS / name).resolve() for name in names]
+def _workspace_plans(names: list[str]) -> list[Path]:
     try:
         return [locate(name, "testplans", None, ".py").resolve() for name in names]
     except InputError as error:

@@ -1,5 +1,6 @@
 """What a run is asked to do, checked in full before anything moves."""
 
+import ast
 import getpass
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,8 @@ from bench.config.product import Product, load_product
 from bench.config.station import Station, load_station
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import DryRun, dry_run_procedures
+from bench.core.serials import serial_key
+from bench.run.plan_text import slips
 from bench.run.session.family_fixtures import fixture_modules
 from instruments.errors import InputError
 from instruments.virtual.unit import UnitSpec
@@ -90,11 +93,13 @@ def checked_plans(product: Product) -> list[Path]:
         raise InputError(f"{product.plan_home}: plans: two of them have the same file name")
     for plan in plans:
         try:
-            compile(plan.read_bytes(), plan, "exec")
+            compile(tree := ast.parse(plan.read_bytes(), plan), plan, "exec")
         except SyntaxError as error:
             raise InputError(f"{plan}: line {error.lineno}: {error.msg}") from None
         except (OSError, ValueError) as error:
             raise InputError(f"{plan}: {error}") from None
+        if slip := next(slips(tree), None):
+            raise InputError(f"{plan}: {slip}")
     return plans
 
 
@@ -123,7 +128,8 @@ def serial_problem(serial: str, earlier: Sequence[str], product: Product) -> str
     if not product.accepts_serial(serial):
         pattern, source = product.header.serial_pattern, f" ({product.path}: serial_pattern)"
         return f"not a serial of {product.name}, which must match {pattern}{source}"
-    return f"given twice: already in slot {earlier.index(serial) + 1}" if serial in earlier else ""
+    keys, key = [*map(serial_key, earlier)], serial_key(serial)
+    return f"given twice: already in slot {keys.index(key) + 1}" if key in keys else ""
 
 
 def load_virtual_units(request: RunRequest, product: Product, station: Station) -> list[UnitSpec]:

@@ -17,7 +17,8 @@ from bench.core.record import Record
 from bench.run.request import Setup, operator_name
 from bench.run.run_markers import RunMarker
 from bench.run.unit_run import UnitRun
-from bench.storage.folder import new_folder, plan_hash, store_inputs
+from bench.storage.folder import new_folder, store_inputs
+from bench.storage.sources import plan_hash
 
 _MARKER_TIMEOUT = 10.0
 

@@ -1,6 +1,8 @@
 """One unit's part of a run: what is measured, what went wrong, and the files that result."""
 
+import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -15,7 +17,7 @@ from bench.core.operator import Operator
 from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.families.outputs.coverage import omissions, unjudged_outputs
-from bench.run.finalize import file_record, withdraw
+from bench.run.finalize import copy_report, file_record, withdraw
 from bench.storage.records import write_record
 
 UNFINISHED = "the run did not finish: it is still going, or it was killed"
@@ -47,6 +49,27 @@ class UnitRun:
 
     def __post_init__(self) -> None:
         self.checks = _PublishedChecks(self.rig.product, self.record.serial, self.operator)
+        self._copies: dict[str, Path] = {}
+
+    def ask_for_copy(self, name: str, start: Path, wanted: str) -> None:
+        """Have that report copied to `wanted` too, once its verdict is final."""
+        path = start / Path(os.path.expandvars(wanted)).expanduser()
+        if slot := self.rig.capture.slot:
+            path = path.with_stem(f"{path.stem}-{slot + 1}")
+        self._copies[name] = path
+        with suppress(OSError):
+            if path.is_file():
+                path.unlink()  # It may say PASS of an earlier run.
+
+    def copy_reports(self) -> list[str]:
+        """Call it after filing. Returns a warning for each copy that could not be made."""
+        warnings = []
+        for name, path in self._copies.items():
+            try:
+                copy_report(self.folder / name, path)
+            except OSError as error:
+                warnings.append(f"{name} could not be copied to {path}: {error.strerror}")
+        return warnings
 
     def save_unfinished(self) -> None:
         """What a killed run leaves behind."""

@@ -1,6 +1,5 @@
 """A run's folder, and the copy of its inputs that a replay needs."""
 
-import hashlib
 import json
 import re
 import secrets
@@ -28,13 +27,6 @@ def new_folder(out: Path, started: datetime, product: str, serial: str) -> Path:
     except OSError as error:
         raise InputError(f"--out {out}: cannot make a folder there: {error.strerror}") from None
     return out / name
-
-
-def plan_hash(product: Product, plans: Sequence[Path]) -> str:
-    """Covers the plans' text and all of the product file's content, but not how it is laid out."""
-    texts = [plan.read_bytes().replace(b"\r\n", b"\n").decode("latin-1") for plan in plans]
-    content = json.dumps([product.tables, texts], sort_keys=True, default=str)
-    return hashlib.sha256(content.encode()).hexdigest()
 
 
 def store_inputs(folder: Path, product: Product, station: Station, plans: Sequence[Path]) -> None:

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from bench.config.product import Product
 from bench.core.record import Record, Verdict
 from bench.storage.records import RECORD_FILE
 from bench.storage.seal import MANIFEST_FILE, verify
@@ -42,20 +41,3 @@ def inherited_gaps(original: Record) -> list[str]:
         *(entry.name for entry in original.measurements if entry.verdict == Verdict.ERROR),
     ]
     return [f"{_INHERITED}left out {', '.join(missed[:_MOST_NAMED])}"] if missed else []
-
-
-def replay_notes(original: Record, then: Product, now: Product) -> list[str]:
-    """What the reader of a replay under another product file must be told."""
-    keys = dict.fromkeys([*then.tables, *now.tables])
-    changed = [key for key in keys if then.tables.get(key) != now.tables.get(key)]
-    if not changed:
-        return []
-    notes = [
-        f"The product file differs from the original's in: {', '.join(changed)}. "
-        f"The verdict of {original.id} was {original.verdict}."
-    ]
-    if dropped := [name for name in then.limits if name not in now.limits]:
-        notes.append(f"These limits of the original no longer apply: {', '.join(dropped)}.")
-    if set(changed) & {"schedule", *then.sections, *now.sections}:
-        notes.append("The motions and dwells are the original's, whatever the new file asks for.")
-    return notes

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 from bench.core.record import Measurement, Record
+from bench.storage.seal import seal
 
 START = datetime(2026, 3, 2, 12, tzinfo=UTC)
 
@@ -36,4 +37,6 @@ def shelve(out, *args, **fields):
     draft = folder / "draft"
     draft.write_text(made.model_dump_json(), encoding="utf-8")
     draft.replace(folder / "record.json")
+    if made.finished:
+        seal(folder)
     return folder

@@ -53,7 +53,7 @@ def test_a_run_is_filed_once_and_its_folder_is_untouched(tmp_path):
     shutil.copytree(folder, tmp_path / "copy")
     assert file_run(folder, None) is None
     assert [run.serial for run in filed(tmp_path)] == ["SN\ufffd'; DROP TABLE runs; --"]
-    assert [path.name for path in folder.iterdir()] == ["record.json"]
+    assert {path.name for path in folder.iterdir()} == {"record.json", "manifest.sha256"}
     assert {path.name for path in tmp_path.iterdir()} == {folder.name, "copy", "history.sqlite"}
 
 

@@ -1,38 +1,34 @@
-"""Follows a plan's steps through pytest, and notes each one that did not run to its end."""
+"""Follows a plan's steps through pytest, and gathers the evidence that each of them passed."""
 
-import inspect
-import re
-from collections.abc import Callable, Generator, Sequence
+import threading
+from collections.abc import Callable, Generator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from bench.control.safety.abort_latch import explain
-from bench.core.catalogue import catalogue
 from bench.core.events import StepEvent
-from bench.core.record import Step, Verdict
+from bench.core.record import Verdict
 from bench.core.verdict import describe
-from bench.run.session import fixtures
+from bench.run.session import background, fixtures
+from bench.run.session.census import Census
+from bench.run.session.evidence import StepEvidence, StepNotPassed
 from bench.run.session.family_fixtures import fixture_modules
 from bench.run.session.html_report import HtmlReport
+from bench.run.session.plan_sources import file_sources
+from bench.storage.source_watch import SourceWatch
 from instruments.errors import BenchError, InputError
 
 if TYPE_CHECKING:
     from bench.run.unit_run import UnitRun
 
-_OUTCOMES: dict[Verdict, Any] = {
-    Verdict.FAIL: "failed",
-    Verdict.ERROR: "error",
-    Verdict.INCONCLUSIVE: "inconclusive",
-}
 FIXTURES_PLUGIN = "bench.plugin.fixtures"
 """The name by which the `conftest.py` in users' workspaces recognises a run. It must not change."""
-_OWN_MODULES = ("bench.core.", "bench.maths.", "bench.control.", "bench.families.")
+_REPORT_OPTIONS = {"htmlpath": "report.html", "xmlpath": "junit.xml"}
 
-
-class _OutOfLimits(AssertionError):
-    """Turns a step red in pytest's own reports; the measurements already say why."""
+Wrapper = Generator[None, Any, Any]
 
 
 def register_fixtures(config: pytest.Config) -> None:
@@ -44,98 +40,109 @@ def register_fixtures(config: pytest.Config) -> None:
 class PlanSteps:
     """The pytest plugin that turns one unit's tests into the steps on its record."""
 
-    def __init__(self, unit: "UnitRun", wrap_up: Callable[[], None]) -> None:
-        self._unit, self._wrap_up = unit, wrap_up
-        self._steps: dict[pytest.Item, Step] = {}
-        self._left_out: list[str] = []
-        self._deselected: list[pytest.Item] = []
+    def __init__(self, unit: "UnitRun", wrap_up: Callable[[], None], watch: SourceWatch) -> None:
+        self._unit, self._wrap_up, self._watch = unit, wrap_up, watch
+        self._census = Census(unit.plans)
+        self._outside = self._current = StepEvidence("outside any step", plans=unit.plans)
+        self._threads = set(threading.enumerate())
+        self._hooks = ExitStack()
+
+    def exited(self, status: object) -> None:
+        """pytest's exit status has the last word, for a failure that belongs to no step."""
+        unit = self._unit
+        all_passed = all(step.outcome == "passed" for step in unit.record.steps)
+        if status and all_passed and not (unit.aborted or unit.faults):
+            unit.gaps.append(f"pytest ended with status {status}")
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
         unit = config.stash[fixtures.UNIT_RUN] = self._unit
-        config.option.htmlpath = str(unit.folder.resolve() / "report.html")
-        config.option.xmlpath = str(unit.folder.resolve() / "junit.xml")
+        for option, name in _REPORT_OPTIONS.items():
+            if wanted := getattr(config.option, option, None):
+                unit.ask_for_copy(name, Path(config.invocation_params.dir), wanted)
+            setattr(config.option, option, str(unit.folder.resolve() / name))
         config.option.self_contained_html = True
         register_fixtures(config)
+        config.pluginmanager.register(self._census)
         config.pluginmanager.register(HtmlReport(unit.checks, unit.record))
 
-    def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
-        """In a folder of plans, those of other products are not this run's business."""
-        if collection_path.is_file() and collection_path.resolve() not in self._unit.plans:
-            return True
-        return None
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        session.config.add_cleanup(self._hooks.close)
+        self._hooks.enter_context(
+            background.catching_background(lambda error: self._current.raised(error, True))
+        )
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_make_collect_report(self) -> Wrapper:
+        report = yield
+        self.pytest_collectreport(report)
+        return report
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if report.failed:
-            cause = report.longreprtext.strip().splitlines()[-1].removeprefix("E").strip()
+            cause = report.longreprtext.strip().rpartition("\n")[2].removeprefix("E ").strip()
             self._unit.faults.append(f"{report.nodeid} could not be loaded: {cause}")
-        elif report.skipped:
-            self._left_out.append(report.nodeid)
-
-    def pytest_deselected(self, items: Sequence[pytest.Item]) -> None:
-        self._deselected += items
-
-    @pytest.hookimpl(trylast=True)
-    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
-        order = {plan: index for index, plan in enumerate(self._unit.plans)}
-        items.sort(key=lambda item: order.get(item.path.resolve(), len(order)))
-
-    def pytest_collection_finish(self, session: pytest.Session) -> None:
-        for item in (*session.items, *self._deselected):
-            summary = inspect.getdoc(getattr(item, "obj", None)) or ""
-            self._steps[item] = Step(
-                name=item.name, title=summary.split("\n")[0], outcome="not run"
-            )
-        self._left_out += _uncollected(session.config, list(self._steps), self._unit.plans)
-
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_setup(self, item: pytest.Item) -> None:
-        self._unit.checks.step = item.name
-        self._publish(item, finished=False)
-
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
-        yield
-        entries = [e for e in self._unit.checks.measurements.values() if e.step == item.name]
-        step = self._steps[item]
-        step.outcome = next(
-            (name for key, name in _OUTCOMES.items() if any(e.verdict == key for e in entries)),
-            "passed",
-        )
-        if step.outcome != "passed":
-            bad = [entry for entry in entries if entry.verdict in _OUTCOMES]
-            raise _OutOfLimits("\n".join(f"{entry.verdict}: {describe(entry)}" for entry in bad))
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_runtest_makereport(
-        self, item: pytest.Item, call: pytest.CallInfo[None]
-    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-        report = yield
-        step, error = self._steps[item], call.excinfo.value if call.excinfo else None
-        if report.failed and isinstance(error, _OutOfLimits | BenchError | InputError):
-            report.longrepr = str(error)
-        if isinstance(error, _OutOfLimits):
-            return report
-        if report.skipped:
-            step.outcome, step.message = "skipped", str(error or "")
-        elif call.when == "call" and _is_plans_verdict(call.excinfo, self._unit.plans):
-            step.outcome, step.message = "failed", str(error) or "an assertion failed"
-        elif error is not None:
-            step.outcome, step.message = "error", explain(error)
-            self._unit.faults.append(step.message)
-        elif report.failed:
-            step.outcome, step.message = "failed", report.longreprtext
-        return report
-
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
+    def pytest_runtest_protocol(self, item: pytest.Item) -> Wrapper:
+        self._begin(item)
+        self._publish(finished=False)
         result = yield
-        self._publish(item, finished=True)
+        self._publish(finished=True)
         return result
 
-    def _publish(self, item: pytest.Item, finished: bool) -> None:
-        step = self._steps[item].model_copy()
-        self._unit.operator.publish(StepEvent(self._unit.record.serial, step, finished))
+    # These three are the innermost wrappers, so they see an exception that another swallows.
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Wrapper:
+        return (yield from self._watch_phase(item))
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_teardown(self, item: pytest.Item) -> Wrapper:
+        return (yield from self._watch_phase(item))
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Wrapper:
+        evidence = self._census.evidence(item)
+        with evidence.watching_body(item):
+            yield from self._watch_phase(item)
+        entries = [e for e in self._unit.checks.measurements.values() if e.step == evidence.name]
+        evidence.measured(entries)
+        if (step := evidence.step()).outcome in ("failed", "error", "inconclusive"):
+            bad = [entry for entry in entries if entry.verdict not in (None, Verdict.PASS)]
+            lines = [step.message, *(f"{entry.verdict}: {describe(entry)}" for entry in bad)]
+            raise StepNotPassed("\n".join(filter(None, lines)))
+
+    def _watch_phase(self, item: pytest.Item) -> Wrapper:
+        self._begin(item)
+        try:
+            with background.catching_coroutines():
+                return (yield)
+        except BaseException as error:
+            self._current.raised(error, in_body=False)
+            raise
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> Wrapper:
+        before = call.excinfo
+        report = yield
+        raised = call.excinfo or before  # unittest's arrives during the hook
+        error = raised.value if raised else None
+        if report.failed and isinstance(error, StepNotPassed | BenchError | InputError):
+            report.longrepr = str(error)
+        self._census.evidence(item).reported(report, error)
+        return report
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        self._current.reports.append(report)
+
+    def _begin(self, item: pytest.Item) -> None:
+        self._current = self._census.evidence(item)
+        self._unit.checks.step = self._current.name
+
+    def _publish(self, finished: bool) -> None:
+        event = StepEvent(self._unit.record.serial, self._current.step(), finished)
+        self._unit.operator.publish(event)
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         # pytest raises its own kind of KeyboardInterrupt when a plan cannot be loaded.
@@ -146,46 +153,18 @@ class PlanSteps:
         self._unit.faults.append(f"pytest failed: {explain(excinfo.value)}")
 
     @pytest.hookimpl(tryfirst=True)
-    def pytest_sessionfinish(self) -> None:
-        unit = self._unit
-        left_out = [Step(name=name, outcome="not run") for name in dict.fromkeys(self._left_out)]
-        unit.record.steps = [*self._steps.values(), *left_out]
-        missed = [step.name for step in unit.record.steps if step.outcome in ("not run", "skipped")]
-        unit.gaps = [f"these steps of the plan did not run: {', '.join(missed)}"] if missed else []
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        unit, gaps = self._unit, []
+        unit.gaps = []
         self._wrap_up()
+        if running := background.unfinished_threads(self._threads):
+            gaps.append(f"the plan left threads running: {', '.join(running)}")
+        self._hooks.close()
+        steps = self._census.steps(session.items)
+        steps += [self._outside] * (self._outside.step().outcome != "not run")
+        unit.record.steps = [evidence.step() for evidence in steps]
+        unit.faults += [fault for evidence in steps for fault in evidence.faults]
+        if missed := [s.name for s in unit.record.steps if s.outcome in ("not run", "skipped")]:
+            gaps.insert(0, f"these steps of the plan did not run: {', '.join(missed)}")
+        unit.gaps[:0] = [*gaps, *file_sources(unit, session.config, self._watch)]
         unit.conclude()
-
-
-def _is_plans_verdict(
-    raised: pytest.ExceptionInfo[BaseException] | None, plans: Sequence[Path]
-) -> bool:
-    """A failed `assert` is held against the unit, unless it is gyrobench's own or a family's."""
-    if raised is None or not isinstance(raised.value, AssertionError | pytest.fail.Exception):
-        return False
-    last = raised.traceback[-1]
-    if Path(last.path).resolve() in plans:
-        return True
-    families = catalogue().families
-    homes = [*families, *(each.fixtures for each in families.values() if each.fixtures)]
-    packages = {re.split("[.:]", home)[0] + "." for home in homes} - {"bench."}
-    module = last.frame.f_globals.get("__name__", "")
-    return not f"{module}.".startswith((*_OWN_MODULES, *packages))
-
-
-def _uncollected(
-    config: pytest.Config, collected: Sequence[pytest.Item], plans: Sequence[Path]
-) -> list[str]:
-    """What naming files or tests on the command line, --ignore or --last-failed has left out."""
-    missing = [f"all but {arg.partition('::')[2]}" for arg in config.args if "::" in arg]
-    for plan in plans:
-        items = [item for item in collected if item.path.resolve() == plan]
-        if not items:
-            missing.append(plan.name)
-            continue
-        names = {getattr(item, "originalname", item.name) for item in items}
-        missing += [
-            name
-            for name, member in vars(getattr(items[0], "module", object)).items()
-            if name.startswith("test_") and inspect.isfunction(member) and name not in names
-        ]
-    return missing

@@ -258,4 +258,6 @@ def _rebuild(history: str | None, out: Path, prune: bool) -> None:
     for problem in tally.unreadable:
         _warn(problem)
     if tally.unreadable:
-        raise InputError(f"{counted(len(tally.unreadable), 'record')} could not be read")
+        raise InputError(
+            f"{counted(len(tally.unreadable), 'record')} could not be read, or did not verify"
+        )

@@ -1,6 +1,5 @@
 """`gyrobench replay`."""
 
-import sys
 from math import isclose
 from pathlib import Path
 from typing import Annotated
@@ -48,16 +47,8 @@ def replay(
     require_outside(folder, out)
     if problem := damage(folder):
         raise InputError(f"{folder}: fails verification, so it is not replayed: {problem}")
-    # pytest would leave a __pycache__ beside a stored plan, and so break the original's seal.
-    before, sys.dont_write_bytecode = (
-        sys.dont_write_bytecode,
-        sys.dont_write_bytecode or stored_plans,
-    )
-    try:
-        with terminal() as events:
-            outcome = replay_run(folder, out, events, product, stored_plans)
-    finally:
-        sys.dont_write_bytecode = before
+    with terminal() as events:
+        outcome = replay_run(folder, out, events, product, stored_plans)
     print(printable(_comparison(read_record(folder), outcome.record)))
     raise typer.Exit(exit_code([outcome]))
 
@@ -79,6 +70,10 @@ def _comparison(original: Record, again: Record) -> str:
         else:
             changed.append(entry.name)
     values = counted(sum(entry.value is not None for entry in original.measurements), "value")
-    text = f"The original was {original.verdict}. Reproduced: {same} of its {values}."
+    first, *between = again.replayed
+    text = f"The original was {first.verdict or 'not found'}: {first.id}."
+    if between:
+        text += f"\nThis is a replay of its replay {original.id}."
+    text += f" Reproduced: {same} of its {values}."
     more = ", ..." if len(changed) > 4 else "."
     return f"{text} Changed: {', '.join(changed[:4])}{more}" if changed else text

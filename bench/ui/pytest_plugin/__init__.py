@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Generator
+from contextlib import ExitStack
 
 import pytest
 
@@ -10,14 +11,22 @@ import pytest
 def pytest_load_initial_conftests(
     early_config: pytest.Config, args: list[str], parser: pytest.Parser
 ) -> Generator[None, None, None]:
-    yield
+    named = {arg.partition("=")[0] for arg in args}
+    watch = None
+    with ExitStack() as watching:
+        if {"--product", "--serial"} <= named:
+            from bench.storage.source_watch import SourceWatch
+
+            # From here on, since a conftest.py may import helpers and read files as it loads.
+            watch = watching.enter_context(SourceWatch())
+        yield
     # Only now is it known whether some other project has a --product of its own.
-    if any(arg.partition("=")[0] == "--product" for arg in args):
+    if "--product" in named:
         _, unclaimed = parser.parse_known_and_unknown_args(["--product=?"])
         if unclaimed:
             from bench.ui.pytest_plugin.command_line import CommandLine
 
-            early_config.pluginmanager.register(CommandLine(), "gyrobench-command-line")
+            early_config.pluginmanager.register(CommandLine(watch), "gyrobench-command-line")
             _refuse_bad_options(parser, args)
 
 

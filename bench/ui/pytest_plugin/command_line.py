@@ -15,6 +15,7 @@ from bench.run.live_run import LiveRun
 from bench.run.request import RunRequest, Setup, prepare
 from bench.run.session.steps import PlanSteps, register_fixtures
 from bench.run.unit_run import UnitRun
+from bench.storage.source_watch import SourceWatch
 from bench.ui.terminal.diagnostics import diagnostics
 from bench.ui.terminal.display import terminal
 from instruments.errors import BenchError, InputError
@@ -31,6 +32,7 @@ _OPTIONS = {
     "schedule": "adaptive or fixed (default: as the product says)",
 }
 _NO_RUN = ("help", "collectonly", "showfixtures", "show_fixtures_per_test", "markers", "setupplan")
+_NOTHING_RUNS = "PYTEST_ADDOPTS or the ini file sets {}, so no step would run"
 _SHOWING_TIME = 1.0
 """Seconds for the terminal to show a run's first notices, before pytest captures its output."""
 
@@ -38,10 +40,11 @@ _SHOWING_TIME = 1.0
 class CommandLine:
     """The pytest plugin that adds a run's options, and wraps the session in a live run."""
 
-    def __init__(self) -> None:
-        self._inside = False
+    def __init__(self, watch: SourceWatch | None = None) -> None:
+        self._inside, self._watch = False, watch or SourceWatch()
 
     def pytest_addoption(self, parser: pytest.Parser) -> None:
+        self._parser = parser
         group = parser.getgroup("gyrobench")
         for name, text in _OPTIONS.items():
             group.addoption(f"--{name}", dest=f"gyrobench_{name}", action="append", help=text)
@@ -50,16 +53,22 @@ class CommandLine:
     def pytest_cmdline_main(self, config: pytest.Config) -> int | None:
         if self._inside:
             return None
-        if any(config.getoption(name, False) for name in _NO_RUN):
+        if idle := [name for name in _NO_RUN if config.getoption(name, False)]:
+            typed = self._parser.parse_known_args(config.invocation_params.args)
+            if config.getoption("gyrobench_serial") and not any(vars(typed)[n] for n in idle):
+                # Whoever typed the command would take pytest's exit code 0 for a PASS.
+                print(f"gyrobench: {_NOTHING_RUNS.format(idle[0])}", file=sys.stderr)
+                return 2
             register_fixtures(config)
             return None
         self._inside = True
 
         def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
             events.flush(_SHOWING_TIME)
-            config.pluginmanager.register(PlanSteps(unit, wrap_up))
+            config.pluginmanager.register(plugin := PlanSteps(unit, wrap_up, self._watch))
             try:
-                config.hook.pytest_cmdline_main(config=config)
+                with self._watch:
+                    plugin.exited(config.hook.pytest_cmdline_main(config=config))
             finally:
                 # If the terminal has gone, pytest would fail at this later, with exit code 1.
                 with suppress(OSError):

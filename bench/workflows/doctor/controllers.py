@@ -70,6 +70,8 @@ def check_calibration(config: InstrumentConfig, today: date) -> Finding:
         return problem("It has no `calibration_due` date, so no run can PASS.")
     if due < today:
         return problem(f"Its calibration ran out on {due}, so no run can PASS.")
+    if config.calibrated and config.calibrated > today:
+        return problem(f"Its `calibrated` date, {config.calibrated}, is in the future: no PASS.")
     if (due - today).days <= _DUE_SOON:
         return note(f"Its calibration runs out soon, on {due}.")
     return ok(f"In calibration until {due}.")
