@@ -72,6 +72,9 @@ class Census:
                 self.evidence(node)
         return report
 
+    def pytest_itemcollected(self, item: pytest.Item) -> None:
+        self.evidence(item)
+
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
         order = {plan: index for index, plan in enumerate(self._plans)}
