@@ -145,7 +145,8 @@ CASES = [
         "",
         "FAIL",
         "vetoed",
-        "def pytest_runtest_logreport(report): report.outcome, report.longrepr = 'failed', 'vetoed'",
+        "def pytest_runtest_logreport(report):\n"
+        "    report.outcome, report.longrepr = 'failed', 'vetoed'",
     ),
     case(
         "swallowed",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from bench.control.safety.abort_latch import explain
-from bench.core.events import StepEvent
+from bench.core.events import StepEvent, StepListEvent
 from bench.core.record import Verdict
 from bench.core.verdict import describe
 from bench.run.session import background, fixtures
@@ -82,6 +82,10 @@ class PlanSteps:
         if report.failed:
             cause = report.longreprtext.strip().rpartition("\n")[2].removeprefix("E ").strip()
             self._unit.faults.append(f"{report.nodeid} could not be loaded: {cause}")
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        steps = [evidence.step() for evidence in self._census.steps(session.items)]
+        self._unit.operator.publish(StepListEvent(self._unit.record.serial, steps))
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Wrapper:
