@@ -54,6 +54,12 @@ def locate(name: str, folder: str, near: Path | None = None, suffix: str = ".tom
     raise InputError(f"{name}: no such file{choices}")
 
 
+def names_in(folder: str) -> list[str]:
+    """The TOML files in the workspace's `folder`; the shipped ones only if it has none."""
+    found = (sorted(path.stem for path in (root / folder).glob("*.toml")) for root in _roots(None))
+    return next(filter(None, found), [])
+
+
 def write_workspace(target: Path) -> tuple[list[Path], list[Path]]:
     """Copy the shipped files to `target`. Returns those written, and those kept as they were."""
     written, kept = [], []

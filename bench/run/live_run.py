@@ -15,9 +15,10 @@ from bench.control.safety.interrupts import Interrupts
 from bench.control.safety.watchdog import Watchdog
 from bench.control.supervised_axes import hold_station
 from bench.core.event_stream import EventStream
-from bench.core.events import FixtureChange, NoticeEvent
+from bench.core.events import FixtureChange, FoldersEvent, NoticeEvent
 from bench.history import file_run
 from bench.run.earlier_runs import EarlierRuns
+from bench.run.live_signals import LiveSignals
 from bench.run.outcome import Outcome, announce
 from bench.run.request import RunRequest, Setup, prepare
 from bench.run.run_markers import marked_folders
@@ -37,27 +38,32 @@ RunSteps = Callable[[UnitRun, Callable[[], None]], None]
 _log = logging.getLogger(__name__)
 
 
-def run_plan(request: RunRequest, events: EventStream | None = None) -> list[Outcome]:
+def run_plan(
+    request: RunRequest, events: EventStream | None = None, abort_latch: AbortLatch | None = None
+) -> list[Outcome]:
     """Test the units on the table. Raises InputError, before anything moves, for bad input.
 
     Without `events`, nobody is told or asked anything. A signal ends the run as ABORTED. One that
-    comes after the last record is sealed raises KeyboardInterrupt instead.
+    comes after the last record is sealed raises KeyboardInterrupt instead. Setting `abort_latch`,
+    from any thread, does as a signal does.
     """
 
     def steps(unit: UnitRun, wrap_up: Callable[[], None]) -> None:
         run_pytest(unit, wrap_up, request.pytest_args)
 
-    return LiveRun(prepare(request), events).execute(steps)
+    return LiveRun(prepare(request), events, abort_latch).execute(steps)
 
 
 class LiveRun:
     """One table load, from taking the station to sealing each unit's folder."""
 
-    def __init__(self, setup: Setup, events: EventStream | None) -> None:
+    def __init__(
+        self, setup: Setup, events: EventStream | None, abort_latch: AbortLatch | None = None
+    ) -> None:
         self.setup, self._events, self._attended = setup, events or EventStream(), bool(events)
         self._virtual_operator: Callable[[str], str] | None = None
         self._virtual_fixture: VirtualFixture | None = None
-        self._abort_latch = AbortLatch()
+        self._abort_latch = abort_latch or AbortLatch()
         self._interrupts = Interrupts(self._abort_latch)
         self._slot_runs: list[SlotRun] = []
         self._resources = ExitStack()
@@ -112,6 +118,11 @@ class LiveRun:
                 self._resources.callback(self._events.subscribe_inline(opened.journal))
             bench = self._connect(None if setup.virtual_units else self._start_watchdog())
             undo.pop_all()
+        folders = [each.unit.folder for each in self._slot_runs]
+        self._events.publish(FoldersEvent(folders))
+        if request.live_signals:
+            signals = LiveSignals(folders, setup.product.wire, bench.clock, self._events)
+            self._resources.enter_context(signals)
         return bench
 
     def _start_watchdog(self) -> Watchdog:

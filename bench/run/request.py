@@ -11,6 +11,7 @@ from bench.config.product import Product, load_product
 from bench.config.station import Station, load_station
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import DryRun, dry_run_procedures
+from bench.control.emulation import in_real_time
 from bench.core.serials import serial_key
 from bench.run.plan_text import slips
 from bench.run.session.family_fixtures import fixture_modules
@@ -40,6 +41,10 @@ class RunRequest:
     """Never prompt."""
     prompt_when_virtual: bool = False
     """The virtual operator acts only once a front end has answered the prompt."""
+    real_time: bool = False
+    """The virtual bench keeps to the wall's clock, whatever its station file says."""
+    live_signals: bool = False
+    """Publish `SignalEvent`."""
     pytest_args: Sequence[str] = ()
 
 
@@ -70,7 +75,7 @@ def prepare(request: RunRequest) -> Setup:
 
 def load_setup(request: RunRequest) -> Setup:
     """The part that does not depend on which units are on the table."""
-    product, station = load_product(request.product), load_station(request.station)
+    product, station = load_product(request.product), requested_station(request)
     if request.schedule:
         product = replace(
             product,
@@ -82,6 +87,13 @@ def load_setup(request: RunRequest) -> Setup:
     return Setup(
         request, product, station, checked_plans(product), [], dry_run_procedures(product, station)
     )
+
+
+def requested_station(request: RunRequest) -> Station:
+    station = load_station(request.station)
+    if request.real_time and station.config.virtual is None:
+        raise InputError(f"--real-time needs the virtual bench, not {station.path}")
+    return in_real_time(station) if request.real_time else station
 
 
 def checked_plans(product: Product) -> list[Path]:
