@@ -1,5 +1,6 @@
 """One axis, with every command checked against its limits and every reading against its demand."""
 
+from collections.abc import Callable
 from math import degrees, inf, isfinite, radians, sqrt, tau
 
 from bench.config.product import Envelope
@@ -36,6 +37,15 @@ class Drive:
         self.holding = False
         self._spin_mark: tuple[float, float, float] | None = None
         self._clock_accuracy = 0.0
+
+    def home(self, announce: Callable[[str], object]) -> None:
+        """Start the reference search: within the limits, or after saying that it may not be."""
+        if not self.axis.limit_homing(self.max_rate, self.acceleration):
+            announce(
+                f"the {self.role} is about to home at its controller's own speed, which may "
+                f"exceed the limit of {degrees(self.max_rate):g} deg/s: keep clear"
+            )
+        self.axis.home()
 
     def within_travel(self, position: float) -> bool:
         return isfinite(position) and self.low * _SLACK <= position <= self.high * _SLACK

@@ -20,7 +20,14 @@ from bench.control.safety.interrupts import Interrupts
 from bench.control.safety.watchdog import Watchdog
 from bench.control.supervised_axes import SupervisedAxes
 from bench.control.unit_links import UnitLinks
-from bench.core.events import AlarmEvent, FixtureChange, IncidentEvent, MotionEvent, MotionState
+from bench.core.events import (
+    AlarmEvent,
+    FixtureChange,
+    IncidentEvent,
+    MotionEvent,
+    MotionState,
+    NoticeEvent,
+)
 from bench.core.operator import Operator
 from bench.core.record import Instrument
 from instruments.auxiliary import Auxiliary
@@ -81,6 +88,7 @@ class LiveBench:
             self,
         )
         self.stage.on_poll.append(self._on_poll)
+        self.stage.announce = lambda text: operator.publish(NoticeEvent(text))
         changer = FixtureChanger(
             self.stage,
             self.axes.monitor,

@@ -129,6 +129,9 @@ class WatchedAxis(Axis):
         self._motion_monitor.refuse_if_locked_out(self._role)
         self._axis.enable()
 
+    def limit_homing(self, rate: float, acceleration: float) -> bool:
+        return self._axis.limit_homing(rate, acceleration)
+
     def home(self) -> None:
         with self._motion_monitor.starting(self._role):
             self._axis.home()

@@ -30,6 +30,8 @@ class Stage:
         self.pauses = 0
         """How often a motion has been stopped as a precaution, and taken up again."""
         self.on_poll: list[Callable[[], None]] = []
+        self.announce: Callable[[str], object] = lambda text: None
+        """Tells the operator what must be known before a motion."""
 
     @property
     def pose(self) -> tuple[float, float]:
@@ -42,7 +44,7 @@ class Stage:
         for drive in drives:
             drive.axis.enable()
         for drive in drives:
-            drive.axis.home()
+            drive.home(self.announce)
         self._come_to_rest(drives, 0.0, HOMING_TIME)
 
     def poll(self) -> None:

@@ -14,6 +14,8 @@ from instruments.schema import Positive
 
 _LEAD = 150.0
 """The axis takes the shorter way round, so its demand is never further ahead than this."""
+_NO_END = 1800.0
+"""A continuous axis has position limits of over ten times full scale, which is ±180° at least."""
 _STEP_PAUSE = 0.3
 _WORD = r'"?[A-Za-z][A-Za-z ]*"?'
 
@@ -40,7 +42,7 @@ class Acutrol3000(LinkedAxis[AclLink]):
         """`auto` is `tcp` on a socket or a serial converter, and otherwise `gpib`."""
         reply_trailer: Annotated[int, Field(ge=0, le=2)] = 0
         continuous: bool | None = None
-        """None takes an axis for continuous if its factory limits span one turn, or nothing."""
+        """None takes an axis for continuous if its factory limits are beyond ±1800°, or unset."""
         in_position: Positive = 0.002
         rest_rate: Positive = AT_REST
 
@@ -72,7 +74,7 @@ class Acutrol3000(LinkedAxis[AclLink]):
             low, high = others[1:3] if len(others) > 2 else (0.0, 0.0)
             continuous = self._options.continuous
             if continuous is None:
-                continuous = low >= high or abs(high - low - 360) < 0.5
+                continuous = low >= high or min(-low, high) > _NO_END
             self._ends = None if continuous else (low, high)
             # A stored rate demand would take effect as soon as the servo came on.
             self._order(":Interlock:Reset")

@@ -1,7 +1,7 @@
 """Ideal Aerosmith rate tables, over pyserial. Experimental: no vendor manual was to be had."""
 
 import re
-from math import copysign, inf, sqrt
+from math import copysign, degrees, inf, sqrt
 from typing import Literal, NamedTuple
 
 from instruments.errors import LinkError
@@ -79,6 +79,17 @@ class Aerosmith(LinkedAxis[AtlLink]):
         self._demand = None
         self._link.transact(switch_on)
         self._enabled = True
+
+    def limit_homing(self, rate: float, acceleration: float) -> bool:
+        """No source says whether the search heeds these settings."""
+
+        def lower() -> None:
+            self._order(f"ACL{decimal(degrees(acceleration))}")
+            self._order(f"VEL{decimal(degrees(rate) * self._per_deg_s)}")
+
+        if self._options.home:
+            self._link.transact(lower)
+        return not self._options.home
 
     def home(self) -> None:
         if self._options.home:

@@ -37,6 +37,10 @@ class Axis(ABC):
     def enable(self) -> None:
         """Clear stale errors, check the controller's units and switch the servo on."""
 
+    def limit_homing(self, rate: float, acceleration: float) -> bool:
+        """Keep the next `home` within these. False if that cannot be promised: the run says so."""
+        return self.manual or type(self).home is Axis.home
+
     def home(self) -> None:  # noqa: B027 - optional
         """Start a reference search, if the axis needs one before absolute moves."""
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from functools import cached_property
+from math import degrees
 from typing import Annotated
 
 from pydantic import Field
@@ -100,6 +101,30 @@ class Esp30x(LinkedAxis[EspLink]):
 
         self._link.transact(switch_on)
         self._enabled = True
+
+    def limit_homing(self, rate: float, acceleration: float) -> bool:
+        def lower() -> bool:
+            ramp = decimal(degrees(acceleration))
+            self._command(f"AC{ramp}", f"AG{ramp}")
+            for name in ("OH", "OL"):  # the search's high and low speeds
+                if (speed := self._optional_setting(name)) is None:
+                    return False
+                if speed > degrees(rate):
+                    self._command(f"{name}{decimal(degrees(rate))}")
+            return True
+
+        return not self._options.home or self._link.transact(lower)
+
+    def _optional_setting(self, name: str) -> float | None:
+        """An unknown query gets no reply at all. The version, asked behind it, shows that."""
+        self._link.send(f"{self._axis}{name}?")
+        reply = self._link.ask("VE?", f"{NUMBER}|{_VERSION}")
+        if not re.fullmatch(NUMBER, reply):
+            self._link.errors(self._axis)
+            return None
+        if not re.fullmatch(_VERSION, self._link.receive(self._link.deadline())):
+            raise LinkError("no version came behind the homing speed")
+        return float(reply)
 
     def home(self) -> None:
         if self._options.home:

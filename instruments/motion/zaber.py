@@ -2,7 +2,7 @@
 
 import re
 from functools import cached_property
-from math import floor
+from math import degrees, floor, inf
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -12,27 +12,21 @@ from instruments.links import Links
 from instruments.motion.linked import AxisOptions, LinkedAxis
 from instruments.motion.turns import TurnCounter
 from instruments.motion.zaber_ascii import Reply, Request, ZaberLink
+from instruments.motion.zaber_flags import (
+    CAUTIONS,
+    HIDING_NOTHING,
+    NO_REFERENCE,
+    UNTIL_MOVED,
+    fault_among,
+)
 from instruments.schema import Positive
 
 _SPEED_UNIT = 1.6384  # per microstep/s
 _ACCELERATION_UNIT = 1.6384e-4  # per microstep/s²
-_FAULTS = {
-    "FF": "a system error",
-    "FH": "a hardware stop",
-    "FV": "a supply voltage out of range",
-    "FD": "a disabled driver",
-    "FO": "a disabled driver",
-    "FM": "an overheated motor",
-    "FQ": "an encoder error",
-    "FS": "a stall",
-    "FE": "a limit error",
-    "WL": "an unexpected limit",
-    "WS": "a stall, from which it recovered",
-    "WM": "being pushed while at rest",
-    "NC": "being moved by its knob",
-}
-_UNTIL_MOVED = ("WM", "NC")
-"""Flags that only a move clears, so that loading a unit by hand can leave them set."""
+_RAMP_DOWN = "move vel 0"
+"""A stop that can be repeated. A second `stop` would halt a braking stage with no ramp."""
+_BRAKING_MARGIN = 4.0
+"""Seconds beyond its ramp for which a stage that has taken a stop counts as still braking."""
 
 
 class Zaber(LinkedAxis[ZaberLink]):
@@ -57,7 +51,13 @@ class Zaber(LinkedAxis[ZaberLink]):
         self._turns: TurnCounter | None = None  # kept from a spin until the next move
         self._unwound = 0.0
         self._braking = 0.0
-        self._stale: tuple[str, ...] = ()
+        self._excused: frozenset[str] = frozenset()  # flags that were set before the run began
+        self._cautioned: set[str] = set()
+        self._homing = False
+        self._homing_limits: tuple[float, float] | None = None
+        self._ours = False  # whether this process drives the stage, and so may send `stop`
+        self._ramp = 0.0  # the seconds in which the last motion can brake
+        self._stop_expires, self._stop_taken = -inf, False
 
     def identify(self) -> str:
         def read() -> str:
@@ -75,30 +75,35 @@ class Zaber(LinkedAxis[ZaberLink]):
         def switch_on() -> None:
             self._check_scale()
             self._command("warnings clear")
-            flag = self._command("").flag
-            if flag in ("FD", "FO", "FH"):
+            flags = self._flags(self._command(""))
+            if flags & {"FD", "FO", "FH"}:
                 self._command("driver enable")
-                flag = self._command("").flag
-            if flag.startswith("F"):
-                self._refuse(f"reports {_FAULTS.get(flag, 'a fault')} ({flag})")
-            self._stale = () if flag == "--" else _UNTIL_MOVED  # one flag may hide another
+                flags = self._flags(self._command(""))
+            if fault := fault_among({flag for flag in flags if flag.startswith("F")}):
+                self._refuse(fault)
+            self._excused = flags & (UNTIL_MOVED | NO_REFERENCE)
 
         self._link.transact(switch_on)
-        self._enabled = True
+        self._enabled = self._ours = True
+
+    def limit_homing(self, rate: float, acceleration: float) -> bool:
+        self._homing_limits = degrees(rate), degrees(acceleration)
+        return True
 
     def home(self) -> None:
         def search() -> None:
-            # A reply's own warning field shows only the most serious flag.
-            if {"WR", "WH"} & set(self._command("warnings").data.split()):
+            if missing := self._all_flags() & NO_REFERENCE:
+                if self._homing_limits:  # the search runs at `maxspeed`, or slower
+                    self._set_profile(*self._homing_limits)
                 self._turns, self._unwound = None, 0.0
+                self._excused |= missing
                 self._set_off("home")
+                self._homing = True
 
         self._start(search)
 
     def _move_to(self, position: float, rate: float, acceleration: float) -> None:
-        speed = self._speed(rate)
-        self._set_acceleration(acceleration)
-        self._command(f"set maxspeed {speed}")
+        self._set_profile(rate, acceleration)
         if self._turns:
             self._status()
             self._turns = None
@@ -107,39 +112,88 @@ class Zaber(LinkedAxis[ZaberLink]):
     def _spin(self, rate: float, acceleration: float) -> None:
         speed = self._speed(rate)
         self._set_acceleration(acceleration)
+        self._ramp = abs(rate) / acceleration
         if self._options.wraps:
             self._turns, self._braking = self._turns or TurnCounter(), acceleration
             self._status()
             self._turns.expect_ramp(self._clock.now(), rate, acceleration)
         self._set_off(f"move vel {speed}")
 
+    def _set_profile(self, rate: float, acceleration: float) -> None:
+        speed = self._speed(rate)
+        self._set_acceleration(acceleration)
+        self._command(f"set maxspeed {speed}")
+        self._ramp = rate / acceleration
+
     def _set_off(self, words: str) -> None:
+        self._stop_expires, self._stop_taken = -inf, False
         self._command(words)
-        self._stale = ()
+        self._excused -= UNTIL_MOVED
 
     def _stop(self) -> None:
         sent: list[Request] = []
+        reply: Reply | None = None
 
         def command() -> str:
-            sent.append(self._link.request(self._options.device, self._options.axis, "stop"))
+            nonlocal reply
+            words, reply = self._stopping_words(), None
+            sent.append(self._link.request(self._options.device, self._options.axis, words))
             # The leading LF ends any line that a dying process left unfinished.
             return "\n" + sent[-1].line
 
         def confirm() -> None:
-            reply = self._link.reply_to(sent[-1])
+            nonlocal reply
+            reply = reply or self._link.reply_to(sent[-1])
+            if not reply.accepted and _RAMP_DOWN in sent[-1].line:
+                # A stage without a reference may refuse every move.
+                reply = self._exchange("stop" if reply.busy else "")
             if not reply.accepted and reply.data != "DRIVERDISABLED":
                 self._refuse(f"refused to stop: {reply.data}")
+            self._stop_taken = reply.busy
+            if not reply.busy:
+                self._stop_expires = -inf
 
+        self._homing = False
         if turns := self._turns:
             turns.expect_ramp(self._clock.now(), 0.0, self._braking)
         self._link.interrupt(command, confirm)
 
+    def _stopping_words(self) -> str:
+        """`stop`, unless the stage may already be braking on one: ours, or another process's."""
+        now = self._clock.now()
+        if now < self._stop_expires:
+            return "" if self._stop_taken else _RAMP_DOWN
+        words = "stop" if self._ours or self._stop_taken else _RAMP_DOWN
+        self._stop_expires, self._stop_taken = now + self._ramp + _BRAKING_MARGIN, False
+        return words
+
+    def _flags(self, reply: Reply) -> frozenset[str]:
+        return frozenset() if reply.flag in HIDING_NOTHING else self._all_flags() | {reply.flag}
+
+    def _all_flags(self) -> frozenset[str]:
+        return frozenset(self._command("warnings").data.split()[1:])
+
+    def _judge(self, reply: Reply) -> None:
+        # A fault that the reply itself shows is not kept waiting for the whole list.
+        flags = {reply.flag} if fault_among({reply.flag} - self._excused) else self._flags(reply)
+        if self._homing and not reply.busy:
+            self._homing, self._excused = False, self._excused - NO_REFERENCE
+            if flags & NO_REFERENCE:  # the reply may have been made as the search ended
+                flags = self._all_flags()
+        if fault := fault_among(flags - self._excused):
+            self._fault(fault)
+        self._excused &= flags
+        for flag in sorted(CAUTIONS.keys() & flags - self._cautioned):
+            self._cautioned.add(flag)
+            self._link.note("!", f"{self._name} reports {CAUTIONS[flag]} ({flag})")
+
     def _status(self) -> tuple[float, bool]:
         scale = self._scale
         reply = self._command(f"get {self._readback}")
-        faulty = reply.flag in _FAULTS or reply.flag.startswith("F")
-        if self._enabled and faulty and reply.flag not in self._stale:
-            self._fault(f"reports {_FAULTS.get(reply.flag, 'a fault')} ({reply.flag})")
+        if not reply.busy:
+            self._stop_expires, self._stop_taken = -inf, False
+        if self._enabled:
+            self._judge(reply)
         reading = _integer(reply) / scale
         if turns := self._turns:
             now, rate = self._clock.now(), _integer(self._command("get vel")) / _SPEED_UNIT / scale

@@ -21,6 +21,8 @@ from instruments.wire.scanner import Buffer, Candidates, Scanner, check, combine
 
 Block = Literal["accel", "incl", "temperature", "aux", "pps"]
 Output = Literal["rate", "delta", "integrated"]
+VelocityOutput = Literal["rate", "delta", "integrated", "integrated_gs"]
+"""`integrated` is sent in m/s, and `integrated_gs` in g·s. Both are decoded to m/s."""
 
 _CRC = Checksum(type="crc32-mpeg-2", pad_to=4)
 _INTERNAL_RATE = 2000
@@ -38,6 +40,10 @@ _CONTENT: dict[int, frozenset[str]] = {
 # Part number, serial number, configuration, bias trim and extended error.
 _OTHER_SIZES = {0xB1: 20, 0xB3: 20, 0xB5: 20, 0xB7: 20, 0xBC: 26, 0xBD: 26}
 _OTHER_SIZES |= {0xD1: 40, 0xD2: 40, 0xBE: 21, 0xBF: 21}
+# The configuration datagram's codes. Code 2 is an average, which scales like a rate.
+_GYRO_OUTPUTS = {0: "rate", 1: "delta", 2: "rate", 3: "integrated"}
+_VELOCITY_OUTPUTS = _GYRO_OUTPUTS | {3: "integrated_gs", 4: "integrated"}
+_TRIGGERED = 5
 _CR = 0x0D
 _CRLF = Layout(2, {0: _CR, 1: 0x0A})
 _LONGEST = 63
@@ -59,8 +65,8 @@ class Stim300(WireFormat):
     """The blocks beside the gyros' that the product relies on."""
     accel_range: Literal[2, 5, 10, 30, 80] = 10
     gyro_output: Output = "rate"
-    accel_output: Output = "rate"
-    incl_output: Output = "rate"
+    accel_output: VelocityOutput = "rate"
+    incl_output: VelocityOutput = "rate"
     external_trigger: bool = False
 
     @model_validator(mode="after")
@@ -103,9 +109,15 @@ class Stim300(WireFormat):
     @classmethod
     def recognise(cls, data: bytes, given: Mapping[str, Any]) -> dict[str, Any]:
         frames = cls(sample_rate=_INTERNAL_RATE).decoder().read(data)
-        rate = _INTERNAL_RATE / (usual_step(frames.column("counter"), 256) or 1)
-        keys: dict[str, Any] = {"sample_rate": rate, **_configuration(data)}
-        keys["external_trigger"] = given.get("sample_rate", keys["sample_rate"]) not in _RATES
+        step = usual_step(frames.column("counter"), 256)
+        keys = _configuration(data)
+        seen = _INTERNAL_RATE / (step or 1)
+        # On a slow line the unit drops datagrams, but an increment still spans one set period.
+        stated = keys.setdefault("sample_rate", seen)
+        keys["sample_rate"] = max(stated, seen) if step else stated
+        keys.setdefault(
+            "external_trigger", given.get("sample_rate", keys["sample_rate"]) not in _RATES
+        )
         keys["content"] = [
             name for name in ("accel", "incl") if np.isfinite(frames.column(f"{name}.x")).any()
         ]
@@ -113,15 +125,18 @@ class Stim300(WireFormat):
 
 
 def _configuration(data: bytes) -> dict[str, Any]:
-    """What a configuration datagram, sent at power-up, says of range and outputs."""
+    """What a configuration datagram, sent at power-up, says of rate, range and outputs."""
     buffer = np.frombuffer(data, np.uint8)
     for identifier in (0xBC, 0xBD):
         found = check(buffer, (buffer == identifier).nonzero()[0], _other(identifier))
         for start in found.start[found.intact][:1]:
-            outputs = {0: "rate", 1: "delta", 2: "rate", 3: "integrated", 4: "integrated"}
+            rate_code = data[start + 3] >> 5
             keys = {
-                "gyro_output": outputs.get(data[start + 5] & 7),
-                "accel_output": outputs.get(data[start + 8] & 15),
+                "sample_rate": dict(enumerate(_RATES)).get(rate_code),
+                "external_trigger": rate_code == _TRIGGERED or None,
+                "gyro_output": _GYRO_OUTPUTS.get(data[start + 5] & 7),
+                "accel_output": _VELOCITY_OUTPUTS.get(data[start + 8] & 15),
+                "incl_output": _VELOCITY_OUTPUTS.get(data[start + 11] & 15),
                 "accel_range": {0: 10, 3: 5, 4: 30, 6: 80}.get(data[start + 17] >> 4),
             }
             return {key: value for key, value in keys.items() if value is not None}
@@ -151,6 +166,7 @@ def _measurement(wire: Stim300, sensor: str, at: int) -> list[PlacedField]:
         "rate": {sensor: 2.0**-bits},
         "delta": {integral.format("delta_"): step, sensor: step * wire.sample_rate / per_unit},
         "integrated": {integral.format(""): step},
+        "integrated_gs": {integral.format(""): step * per_unit},
     }[output]
     return [PlacedField(triad(name), at, "int24", "big", scale) for name, scale in scales.items()]
 

@@ -1,6 +1,6 @@
 """The axes while the doctor may move them: under a run's limits, motion monitor and watchdog."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from bench.config.product import Envelope
@@ -32,11 +32,11 @@ class Jog:
         self._axes.heartbeat()
         self._axes.monitor.check()
 
-    def home(self) -> None:
+    def home(self, announce: Callable[[str], object]) -> None:
         for drive in self.drives.values():
             drive.axis.enable()
             self.pause()
-            drive.axis.home()
+            drive.home(announce)
             self.await_rest(drive, HOMING_TIME)
 
     def await_rest(self, drive: Drive, timeout: float) -> None:

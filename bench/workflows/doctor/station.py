@@ -142,7 +142,7 @@ class StationExam:
         problems = self.report.problems
         try:
             with self._moving_axes() as jog:
-                jog.home()
+                jog.home(lambda text: self.report.add(note(f"{text[0].upper()}{text[1:]}.")))
                 for role, drive in jog.drives.items():
                     self._pose[role] = drive.status.position
                     self.report.add(ok(f"The {role} is at {degrees(self._pose[role]):z.3f} deg."))

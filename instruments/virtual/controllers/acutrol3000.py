@@ -159,7 +159,7 @@ class AcutrolController(Controller):
             case "limit", "absolute", [axis]:
                 spec = self._servo(axis).spec
                 most = (spec.max_rate, spec.max_acceleration, 100 * spec.max_acceleration)
-                values = (*most, *(spec.travel or (-180, 180)), 1.1 * spec.max_rate)
+                values = (*most, *(spec.travel or (-3700, 3700)), 1.1 * spec.max_rate)
                 return ",".join(f"{value:.6f}" for value in values)
             case "limit", "rate" | "acceleration" | "vtrip", ["p" | "r" | "o" as mode, axis]:
                 return f"{self._servo(axis).limits[name, mode]:.6f}"

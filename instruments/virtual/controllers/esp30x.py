@@ -33,6 +33,7 @@ _PER_AXIS = {
 _AXIS_COMMANDS = {
     *("ID", "MO", "MF", "SN", "PA", "PR", "VA", "AC", "AG", "VU", "AU", "MV"),
     *("TP", "TV", "DP", "DV", "MD", "OR", "DH", "SL", "SR", "ST", "WS", "ZS"),
+    *("OH", "OL"),
 }
 _ENDLESS = 2e9
 
@@ -49,7 +50,7 @@ class _EspStage:
         low, high = servo.travel or (-_ENDLESS, _ENDLESS)
         rate, ramp = servo.max_rate, servo.max_acceleration
         self.settings = {"VA": rate / 4, "AC": ramp, "AG": ramp, "VU": rate, "AU": ramp}
-        self.settings |= {"SL": low, "SR": high}
+        self.settings |= {"SL": low, "SR": high, "OH": rate / 4, "OL": rate / 40}
         self.unit = 7
         self.powered = axis.is_moving()
         self.zero = 0.0
@@ -103,8 +104,8 @@ class _EspStage:
             if _number(argument) not in range(12):
                 raise self._error(1)
             self.unit = int(_number(argument))
-        elif name in ("VA", "AC", "AG"):
-            value, (most, code) = _number(argument), ("VU", 10) if name == "VA" else ("AU", 11)
+        elif name in ("VA", "OH", "OL", "AC", "AG"):
+            value, (most, code) = _number(argument), ("AU", 11) if name[0] == "A" else ("VU", 10)
             if not 0 < value <= self.settings[most]:
                 raise self._error(code if value > 0 else 1)
             self.settings[name] = value
@@ -136,7 +137,7 @@ class _EspStage:
             if _number(argument or "0") not in range(7):
                 raise self._error(1)
             self.homing, self.target = True, nearest_home(self.axis)
-            self.axis.move_to(self.target, self.settings["VU"] / 4, ramp)
+            self.axis.move_to(self.target, self.settings["OH"], ramp)
         else:
             target = _number(argument) + (self.zero if name == "PA" else self.axis.position())
             if not self.settings["SL"] <= target - self.zero <= self.settings["SR"]:

@@ -10,7 +10,7 @@ from instruments.virtual.controllers.controller import Axes, Controller, Shaft, 
 _RESOLUTION = 64
 _TOP_SPEED = 16384 * _RESOLUTION
 _ENDLESS = 1_000_000_000
-_BY_SEVERITY = ("FH", "FO", "FS", "WR", "NI")
+_BY_SEVERITY = ("FH", "FO", "FS", "WV", "WT", "WS", "WM", "WR", "NC", "NI")
 
 
 class _Rejected(Exception):
@@ -33,13 +33,14 @@ class _ZaberStage:
         self.settings = {
             "maxspeed": self._most["maxspeed"] // 4,
             "accel": self._most["accel"],
+            "limit.approach.maxspeed": self._most["maxspeed"] // 4,
             "limit.min": travel[0],
             "limit.max": travel[1],
         }
         # An axis that starts away from its home mark stands for one that was just switched on.
         self.flags = {"WR"} if servo.initial_position and not servo.initial_rate else set()
         self._zero = 0.0
-        self._homing = self._spun = False
+        self._homing = self._spun = self._stopping = False
         self._wraps = bool(options.get("wraps"))
 
     @property
@@ -67,13 +68,15 @@ class _ZaberStage:
                 self.settings[name] = _whole(value, least, self._most.get(name, _ENDLESS))
             case ["warnings"] | ["warnings", "clear"]:
                 if words[-1] == "clear":
-                    self.flags.discard("NI")
+                    self.flags -= {"NI", "WS"}
                     if "FS" in flags:
                         self.axis.reset()
                 return " ".join([f"{len(flags):02d}", *flags])
             case ["stop"] | ["estop"]:
                 self._homing = False
-                self.axis.stop(self._ramp if words == ["stop"] else None)
+                ramped = words == ["stop"] and not (self._stopping and self.busy)
+                self.axis.stop(self._ramp if ramped else None)
+                self._stopping = True
             case ["driver", "disable"]:
                 self.flags.add("FO")
                 self.axis.coast()
@@ -107,19 +110,24 @@ class _ZaberStage:
             raise _Rejected("DRIVERDISABLED")
         interrupted, speed = self.busy, self.settings["maxspeed"] * self._per_speed
         if words == ["home"]:
+            speed = min(speed, self.settings["limit.approach.maxspeed"] * self._per_speed)
             self.axis.move_to(nearest_home(self.axis), speed, self._ramp)
         elif "WR" in flags:
             raise _Rejected("BADDATA")
         elif words[1] == "vel":
             most = self._most["maxspeed"]
-            self.axis.jog(_whole(words[2], -most, most) * self._per_speed, self._ramp)
+            if rate := _whole(words[2], -most, most) * self._per_speed:
+                self.axis.jog(rate, self._ramp)
+            else:
+                self.axis.stop(self._ramp)
         else:
             start = self._get("pos") if words[1] == "rel" else 0
             low, high = self.settings["limit.min"], self.settings["limit.max"]
             steps = start + _whole(words[2], low - start, high - start)
             self.axis.move_to(self._zero + steps / self.scale, speed, self._ramp)
-        self._homing, self._spun = words == ["home"], "vel" in words
-        self.flags = self.flags | {"NI"} if interrupted else self.flags - {"NI"}
+        self._homing, self._stopping = words == ["home"], False
+        self._spun = "vel" in words and (self._spun or words[2] != "0")
+        self.flags = self.flags - {"NI", "WM", "NC"} | ({"NI"} if interrupted else set())
 
 
 class ZaberChain(Controller):

@@ -28,14 +28,16 @@ def test_a_zaber_that_was_handled_before_the_run_is_no_fault_until_it_has_moved(
         zaber(0, "get limit.cycle.dist", f"OK IDLE {flag} 2304000"),
         zaber(1, "warnings clear", f"OK IDLE {flag} 01 {flag}"),
         zaber(2, "", f"OK IDLE {flag} 0"),
-        zaber(3, "get pos", f"OK IDLE {flag} 0"),
-        zaber(4, "set accel 104", f"OK IDLE {flag} 0"),
-        zaber(5, "set maxspeed 104858", f"OK IDLE {flag} 0"),
-        zaber(6, "move abs 6400", "OK BUSY -- 0"),
-        zaber(7, "get pos", f"OK IDLE {flag} 6000"),
+        zaber(3, "warnings", f"OK IDLE {flag} 01 {flag}"),
+        zaber(4, "get pos", f"OK IDLE {flag} 0"),
+        zaber(5, "warnings", f"OK IDLE {flag} 01 {flag}"),
+        zaber(6, "set accel 104", f"OK IDLE {flag} 0"),
+        zaber(7, "set maxspeed 104858", f"OK IDLE {flag} 0"),
+        zaber(8, "move abs 6400", "OK BUSY -- 0"),
+        zaber(9, "get pos", f"OK IDLE {flag} 6000"),
     ]
     with transcript("zaber", script, readback="pos") as axis:
-        axis._link.ids = iter(range(8))
+        axis._link.ids = iter(range(10))
         axis.enable()
         assert axis.status() == AxisStatus(0.0, False)
         axis.move_to(radians(1), radians(10), radians(100))
@@ -109,6 +111,14 @@ def test_an_acutrol_axis_with_ends_is_not_sent_the_long_way_round():
         axis.move_to(radians(185), radians(20), radians(50))
         with pytest.raises(MotionError, match="cannot reach 200 deg"):
             axis.move_to(radians(200), radians(20), radians(50))
+
+
+def test_an_acutrol_axis_whose_limits_span_one_turn_is_not_continuous():
+    script = over_tcp(acutrol_enabled_at(170, "-180.0,180.0"), ">")
+    with transcript("acutrol3000", script) as axis:
+        axis.enable()
+        with pytest.raises(MotionError, match="cannot reach 190 deg"):
+            axis.move_to(radians(190), radians(20), radians(50))
 
 
 def test_an_exponent_of_three_digits_is_read():

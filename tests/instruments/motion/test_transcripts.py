@@ -93,6 +93,7 @@ def test_zaber_session():
         zaber(50, "get limit.cycle.dist", "OK IDLE WR 2304000"),
         zaber(51, "warnings clear", "OK IDLE WR 01 WR"),
         zaber(52, "", "OK IDLE WR 0"),
+        zaber(53, "warnings", "OK IDLE WR 01 WR"),
         zaber(1, "warnings", "OK IDLE WR 01 WR"),
         ("/1 1 02 home:33\n", "@01 1 02 OK BUSY WR 0\r\n"),
         zaber(5, "set accel 104", "OK IDLE -- 0"),
@@ -112,7 +113,7 @@ def test_zaber_session():
         zaber(22, "get pos", "OK IDLE FS 6000"),
     ]
     with transcript("zaber", script) as axis:
-        axis._link.ids = iter([50, 51, 52, 1, 2, 5, 6, 7, 13, 14, 11, 12, 20, 21, 22])
+        axis._link.ids = iter([50, 51, 52, 53, 1, 2, 5, 6, 7, 13, 14, 11, 12, 20, 21, 22])
         axis.enable()
         axis.home()
         axis.move_to(radians(1), radians(10), radians(100))
@@ -143,7 +144,7 @@ ERRORS = (":Status:MSG? QERROR", "")
 ACL_SESSION = [
     *ACL_SYNC,
     ERRORS,
-    (":Limit:Absolute? 1", "1000.0,2000.0,1e5,-180.0,180.0,1100.0"),
+    (":Limit:Absolute? 1", "1000.0,2000.0,1e5,-3700.0,3700.0,1100.0"),
     *[(":Interlock:Reset", None), (":Mode:Off 1", None), (":Demand:Rate 1,0", None)],
     *[(":Interlock:Close 1", None), (READ, "170;0;0;Open;O"), (READ, "170;0;0;Close;O")],
     *[(READ, "170;0;0;Close;Off"), ERRORS],
@@ -168,10 +169,12 @@ def over_gpib(script):
         yield command + "\n", reply + "\n"
 
 
-def over_tcp(script, order, counted=b"", uncounted=b""):
+def over_tcp(script, order, counted=b"", uncounted=b"", ack="OK"):
     for command, reply in script:
-        if (command, reply) != ERRORS:
-            body = (reply or "OK").encode() + counted
+        if reply is None and ack is None:
+            yield command + "\r\n", "\r\n"
+        elif (command, reply) != ERRORS:
+            body = (reply or ack).encode() + counted
             yield command + "\r\n", struct.pack(f"{order}II", 0, len(body)) + body + uncounted
 
 
@@ -182,8 +185,9 @@ def over_tcp(script, order, counted=b"", uncounted=b""):
         (list(over_tcp(ACL_SESSION, ">")), {}),
         (list(over_tcp(ACL_SESSION, "<", counted=b"\0")), {}),
         (list(over_tcp(ACL_SESSION, "<", uncounted=b"\n")), {"reply_trailer": 1}),
+        *[(list(over_tcp(ACL_SESSION, ">", ack=ack)), {}) for ack in ("\r\n", "", None)],
     ],
-    ids=["gpib", "big-endian", "little-endian", "trailer"],
+    ids=["gpib", "big-endian", "little-endian", "trailer", "cr-lf", "empty", "no header"],
 )
 def test_acutrol_session(script, options):
     with transcript("acutrol3000", script, **options) as axis:
@@ -193,6 +197,22 @@ def test_acutrol_session(script, options):
         axis.spin(radians(100), radians(500))
         with pytest.raises(MotionError, match="Fault"):
             axis.status()
+
+
+def test_an_acutrol_error_word_without_text_is_a_refusal():
+    refusal = (":Interlock:Reset\r\n", struct.pack(">II", 7, 2) + b"\r\n")
+    with (
+        transcript("acutrol3000", [*over_tcp(ACL_SESSION[:4], ">"), refusal]) as axis,
+        pytest.raises(MotionError, match="error word 00000007"),
+    ):
+        axis.enable()
+
+
+def test_an_esp30x_that_does_not_know_its_homing_speed_promises_none():
+    unknown = ("TB?\r", "6, 451000, COMMAND DOES NOT EXIST\r\n")
+    script = [*ESP_SYNC, ("2AC80;2AG80\r", ""), ESP_FINE, ("2OH?\r", ""), ESP_SYNC[0]]
+    with transcript("esp30x", [*script, unknown, ESP_FINE], axis=2) as axis:
+        assert not axis.limit_homing(radians(20), radians(80))
 
 
 def test_acutrol_stop():

@@ -80,6 +80,30 @@ def test_stim300_power_up_datagrams_are_read_and_are_not_corruption():
     assert (keys["gyro_output"], keys["accel_output"], keys["accel_range"]) == ("delta", "rate", 30)
 
 
+def configured(**by_byte):
+    configuration = bytearray(b"\xbc" + bytes(21))
+    for name, value in by_byte.items():
+        configuration[int(name[1:])] = value
+    return sealed32(bytes(configuration), 4)
+
+
+@pytest.mark.parametrize(("accel", "incl"), [(3, 4), (4, 3)])
+def test_stim300_integrated_velocity_comes_in_g_seconds_or_metres_per_second(accel, incl):
+    data = configured(b8=0x70 | accel, b11=0x70 | incl) + datagram(0)
+    frames = decode(Stim300(**Stim300.recognise(data, {})), data)
+    in_si = {3: 9.80665, 4: 1.0}
+    assert frames.columns["velocity.z"][0] == pytest.approx(0x081C52 / 2**22 * in_si[accel])
+    assert frames.columns["incl_velocity.z"][0] == pytest.approx(0x3FFA1D / 2**25 * in_si[incl])
+
+
+def test_stim300_increments_span_the_configured_period_though_datagrams_are_dropped():
+    data = configured(b3=4 << 5, b5=1) + b"".join(map(datagram, [0, 2, 4, 6]))
+    frames = decode(Stim300(**Stim300.recognise(data, {})), data)
+    assert frames.columns["gyro.x"][0] == 0x124 / 2**21 * 2000
+    triggered = Stim300.recognise(configured(b3=5 << 5) + datagram(0) + datagram(4), {})
+    assert (triggered["external_trigger"], triggered["sample_rate"]) == (True, 500)
+
+
 # The 1775 manual's example, then test data of GitHub TRECVT/ros_kvh1750; the last has a bad CRC.
 KVH = bytes.fromhex(
     "FE81FF55 37A96A6E 38586C1F B75BF862 BF803E78 BB650D28 3B0A37AC 773D0028 4BFA34D8"
