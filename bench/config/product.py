@@ -43,6 +43,12 @@ class ProductSection(Section):
         """This table's motions by name. Each has a dry run before anything moves."""
         return {}
 
+    def unobservable(
+        self, product: "Product", station: "Station", dry_runs: Mapping[str, Any]
+    ) -> Mapping[str, str]:
+        """What the `DryRun`s, by procedure, cannot give: each name, with the reason and cure."""
+        return {}
+
 
 class Envelope(Section):
     """What the unit may be put through, in deg/s and deg/s²."""

@@ -107,7 +107,7 @@ class LiveRun:
         _log.info("starting %s, on station %s", purpose, setup.station.path)
         started = datetime.now().astimezone()
         self._expired = self._earlier.calibration_faults(started)
-        for fault in self._expired:
+        for fault in (*self._expired, *setup.unobservable):
             self._tell(f"this run cannot PASS: {fault}")
         with ExitStack() as undo:
             for slot in range(len(request.serials)):

@@ -12,6 +12,7 @@ from bench.config.station import Station, load_station
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import DryRun, dry_run_procedures
 from bench.control.emulation import in_real_time
+from bench.control.observability import unobservable_limits
 from bench.core.serials import serial_key
 from bench.run.plan_text import slips
 from bench.run.session.family_fixtures import fixture_modules
@@ -58,6 +59,11 @@ class Setup:
     plans: list[Path]
     virtual_units: list[UnitSpec]
     dry_runs: dict[str, DryRun]
+
+    @property
+    def unobservable(self) -> list[str]:
+        """The limits that this station cannot observe, in words, with what would cure that."""
+        return unobservable_limits(self.product, self.station, self.dry_runs)
 
 
 def prepare(request: RunRequest) -> Setup:

@@ -49,7 +49,7 @@ BASES = {"product": "imu", "station": "virtual", "unit": "imu/good"}
         ("station", "[table]\ntravel = [-90, 90]", "give either `travel"),
         ("station", "[table]\nslip_ring = false\ntravel = [-90, 90]", "without a slip ring"),
         ("station", "[table]\naddress = 'ASRL1::INSTR'", 'every address must be "virtual"'),
-        ("station", "[tilt]\ntravel = [-50, 50]", "a turn of 135 deg is beyond the tilt's travel"),
+        ("station", "[tilt]\ntravel = [-10, 10]", "travel is too short for a turn at 90 deg/s"),
         ("station", "virtual = false", "needs a [virtual] table"),
         ("station", "[site]\ngravity = 981", "site.gravity: should be less than"),
         ("station", "slots = [{prot = 'x'}]", "slots[1].prot: unknown key; did you mean 'port'?"),

@@ -46,7 +46,10 @@ class RestResults:
         geometry = self.recorded.geometry
         askew = np.radians(self.settings.mounting_accuracy)
         lean = np.hypot(geometry.gravity.direction_accuracy, askew)
-        budget = {**bias.budget, "Earth rate": EARTH_RATE * np.cos(geometry.latitude) * lean}
+        share = np.cos(geometry.latitude) * lean
+        if geometry.fixed_tilt:  # an axis that is not vertical feels the heading too
+            share = np.hypot(lean, np.cos(geometry.latitude) * min(geometry.heading_accuracy, 2))
+        budget = {**bias.budget, "Earth rate": EARTH_RATE * share}
         if self.k is None and not self.recorded.has_pickoffs:
             # A K up to a tenth off leaves about that share of the swing in the mean.
             budget["wave angle"] = 0.1 * (swing.value or 0.0)

@@ -4,12 +4,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import radians, sqrt
 
+import numpy as np
+
+from bench.config.product import Product
+from bench.config.station import Station
+from bench.control.dry_run import DryRun
 from bench.core.estimate import Estimate
 from bench.families.hrg.maths.hrg_pickoff import angle_ripple
 from bench.families.hrg.maths.ripple_search import K_WINDOW
 from bench.families.hrg.pickoff_results import PickoffResults
 from bench.families.hrg.readings import HARMONICS
 from bench.families.hrg.settings import HrgSettings
+from bench.families.triad import naming
+from bench.families.triad.observability import gaps
+from bench.maths.channel_fit import ChannelFit
+from bench.maths.rig_geometry import RigGeometry
 from bench.maths.triad_fit import TriadFit
 
 
@@ -47,6 +56,17 @@ class TriadResults:
             swing = sum(angle_ripple(_top(sizes[h]), order, k) for h, order in HARMONICS.items())
             scales[axis] = _with_ripple(self.fit.scale[axis], 2 * swing / self.shortest_turn)
         return scales
+
+
+def resonator_gaps(
+    product: Product, station: Station, dry_runs: Mapping[str, DryRun]
+) -> dict[str, str]:
+    """What the rate sweeps would not show of three resonators, and the cure."""
+
+    def named(channels: ChannelFit, _: RigGeometry) -> dict[str, Estimate]:
+        return naming.in_motion("hrg", TriadFit(channels))
+
+    return gaps("gyro", np.eye(3), named, product, station, dry_runs)
 
 
 def _top(size: Estimate) -> float:

@@ -23,7 +23,7 @@ def fly(settings: NavigationSettings, motion: "Motion") -> None:
     """Record a rest, then each manoeuvre that the station has the axes and the travel for."""
     motion.goto(0.0, 0.0)
     motion.dwell(BIAS_REST, settings.alignment)
-    for name in settings.manoeuvres:
+    for name in () if motion.station.config.site.fixed_tilt else settings.manoeuvres:
         if name == "level":
             motion.goto(0.0, 0.0)
             motion.dwell(name, settings.alignment + settings.duration + 2 * MARGIN)
@@ -52,7 +52,9 @@ def _way(settings: NavigationSettings, motion: "Motion", name: str) -> tuple[flo
     return None
 
 
-def why_not_flown(settings: NavigationSettings, name: str) -> str:
+def why_not_flown(settings: NavigationSettings, name: str, fixed_tilt: bool) -> str:
+    if fixed_tilt:
+        return "the manoeuvres begin level, and this station's table is not"
     angle = f"{settings.angle(name):g}°"
     if name == "yaw":
         return f"this station's table cannot turn by {angle}"

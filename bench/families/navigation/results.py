@@ -76,7 +76,7 @@ def evaluate(rig: Rig, segments: Sequence[Segment], gyro: ChannelFit, accel: Cha
     for name in settings.manoeuvres:
         try:
             if name not in by_name:
-                raise NavigationError(why_not_flown(settings, name))
+                raise NavigationError(why_not_flown(settings, name, bool(geometry.fixed_tilt)))
             recordings.append(cut_to_length(by_name[name], settings, rest.end, clock_accuracy))
         except NavigationError as error:
             results.missing[name] = str(error)

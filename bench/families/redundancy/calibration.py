@@ -8,6 +8,9 @@ import numpy as np
 from pydantic import JsonValue
 
 from bench.capture.segment import Segment
+from bench.config.product import Product
+from bench.config.station import Station
+from bench.control.dry_run import DryRun
 from bench.control.rig import Rig
 from bench.core.checks import Checks
 from bench.core.estimate import Estimate
@@ -15,8 +18,11 @@ from bench.core.record import Verdict
 from bench.families.redundancy.maths.skewed_axes import SkewedFit
 from bench.families.redundancy.settings import RedundancySettings
 from bench.families.triad.fitting import fit_accelerometers, fit_gyros
+from bench.families.triad.observability import gaps
 from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
 from bench.families.triad.settings import RateSettings, TumbleSettings
+from bench.maths.channel_fit import ChannelFit
+from bench.maths.rig_geometry import RigGeometry
 
 
 def calibration_motions(rig: Rig) -> list[Segment]:
@@ -92,7 +98,30 @@ def explain_axes(check: Checks, fits: Mapping[str, SkewedFit]) -> None:
 def _open(name: str, rig: Rig) -> Mapping[str, Estimate]:
     if name not in rig.product.section(RedundancySettings).sets:
         return {}
-    fit = fit_set(rig, name)
+    return _by_sensor(name, fit_set(rig, name))
+
+
+def sensor_gaps(
+    settings: RedundancySettings, product: Product, station: Station, dry_runs: Mapping[str, DryRun]
+) -> dict[str, str]:
+    """What the tumble and the sweeps would not show of the single sensors, and the cure."""
+
+    def named(name: str, channels: ChannelFit, _: RigGeometry) -> dict[str, Estimate]:
+        fit = SkewedFit(channels, settings.sets[name].design)
+        mounting = {
+            f"{prefix}.{axis}": angle
+            for prefix in (f"{name}.mounting", "gyro.from_accel")
+            for axis, angle in zip("xyz", fit.mounting, strict=True)
+        }
+        return _by_sensor(name, fit) | mounting
+
+    found: dict[str, str] = {}
+    for name, sensors in settings.sets.items():
+        found |= gaps(name, sensors.design, partial(named, name), product, station, dry_runs)
+    return found
+
+
+def _by_sensor(name: str, fit: SkewedFit) -> dict[str, Estimate]:
     found = {"axis_error": fit.axis_errors, "scale_error": fit.scale_errors, "bias": fit.biases}
     return {
         f"{name}.{quantity}.{number}": estimate

@@ -12,6 +12,7 @@ from bench.families.redundancy.settings import PROCEDURE, RedundancySettings
 
 if TYPE_CHECKING:
     from bench.config.station import Station
+    from bench.control.dry_run import DryRun
 
 
 class RedundancySection(RedundancySettings):
@@ -34,6 +35,13 @@ class RedundancySection(RedundancySettings):
         from bench.families.redundancy.procedure import run_campaign
 
         return {PROCEDURE: partial(run_campaign, self, product)}
+
+    def unobservable(
+        self, product: Product, station: "Station", dry_runs: Mapping[str, "DryRun"]
+    ) -> Mapping[str, str]:
+        from bench.families.redundancy.calibration import sensor_gaps
+
+        return sensor_gaps(self, product, station, dry_runs)
 
 
 FAMILY = Family({"redundancy": RedundancySection}, QUANTITIES, "bench.families.redundancy.fixtures")

@@ -12,7 +12,7 @@ import numpy as np
 from bench.config.product import Product
 from bench.config.station import Station
 from bench.core.estimate import Array
-from bench.families.triad.maths.pose_design import KINDS, Candidates, Channels, PoseDesign
+from bench.families.triad.maths.pose_design import KINDS, CandidateRests, ChannelSet, PoseDesign
 from bench.families.triad.settings import HELD_OUT, TumbleSettings, limits_only_table_axis
 from bench.maths.rig_geometry import RigGeometry, Seating
 from instruments.units import si_factor
@@ -46,7 +46,7 @@ class SkewedSensors(Protocol):
 
 
 @dataclass(frozen=True)
-class Rest:
+class TumbleRest:
     """One attitude of the tumble. Radians."""
 
     position: str | None
@@ -54,12 +54,12 @@ class Rest:
     held_out: bool = False
 
 
-def choose_rests(motion: "Motion", product: Product, settings: TumbleSettings) -> list[Rest]:
+def choose_rests(motion: "Motion", product: Product, settings: TumbleSettings) -> list[TumbleRest]:
     """Those of the home position come first. Chosen rests begin with the loading position."""
     home = next(iter(motion.positions), None)
     held_out = HELD_OUT if settings.held_out is None and settings.poses else settings.held_out
     listed = [
-        Rest(home, (radians(table), radians(tilt)), is_held_out)
+        TumbleRest(home, (radians(table), radians(tilt)), is_held_out)
         for poses, is_held_out in ((settings.poses, False), (held_out, True))
         for table, tilt in poses or ()
         if motion.can_reach(radians(table), radians(tilt))
@@ -76,7 +76,9 @@ def choose_rests(motion: "Motion", product: Product, settings: TumbleSettings) -
     chosen = [(index, False) for index in design.fitted]
     chosen += [(index, True) for index in design.held_out if held_out is None]
     rests = [
-        Rest(names[index // len(poses)], tuple(poses[index % len(poses)].tolist()), is_held_out)
+        TumbleRest(
+            names[index // len(poses)], tuple(poses[index % len(poses)].tolist()), is_held_out
+        )
         for index, is_held_out in chosen
     ]
     return sorted(rests + listed, key=lambda rest: names.index(rest.position))
@@ -111,7 +113,7 @@ def _grid(motion: "Motion", positions: int) -> Array:
     return np.array(poses)
 
 
-def _candidates(motion: "Motion", poses: Array, positions: int, dwell: float) -> Candidates:
+def _candidates(motion: "Motion", poses: Array, positions: int, dwell: float) -> CandidateRests:
     position = np.repeat(np.arange(positions), len(poses))
 
     @cache
@@ -124,7 +126,7 @@ def _candidates(motion: "Motion", poses: Array, positions: int, dwell: float) ->
 
     fixture = motion.station.config.fixture
     change = fixture.change_time + _CHECKING if fixture else np.inf
-    return Candidates(position, seconds_from, moves_from(0) + change)
+    return CandidateRests(position, seconds_from, moves_from(0) + change)
 
 
 def _channel_sets(
@@ -133,7 +135,7 @@ def _channel_sets(
     settings: TumbleSettings,
     names: list[str | None],
     poses: Array,
-) -> Iterator[Channels]:
+) -> Iterator[ChannelSet]:
     for geometry in distinct_geometries(motion.station):
         attitudes = np.vstack(
             [geometry.placed(Seating(0, n) if n else None).attitude(*poses.T) for n in names]
@@ -144,7 +146,7 @@ def _channel_sets(
             size = float(np.linalg.norm(vector))
             # For gyros the two unknowns stand for the Earth's rate, where the heading is unknown.
             across = np.linalg.svd(vector[None])[2][1:]
-            yield Channels(
+            yield ChannelSet(
                 axes,
                 vector / size @ attitudes,
                 (across @ attitudes).mT,

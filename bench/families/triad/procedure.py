@@ -1,13 +1,13 @@
 """The motions that calibrate a triad."""
 
 from itertools import accumulate, groupby
-from math import radians
+from math import copysign, inf, radians
 from typing import TYPE_CHECKING
 
 from bench.config.product import Product
 from bench.families.triad.pose_choice import choose_rests
 from bench.families.triad.settings import RateSettings, TumbleSettings
-from bench.families.triad.sweep_choice import Sweeps, choose_sweeps
+from bench.families.triad.sweep_choice import Sweeps, choose_sweeps, fastest_turn
 from instruments.errors import MotionError
 
 if TYPE_CHECKING:
@@ -96,14 +96,19 @@ def _hold_out_turn(motion: "Motion", plan: Sweeps, tables: list[float]) -> None:
 def _turn(
     motion: "Motion", table: float, rate: float, seconds: float, held_out: bool = False
 ) -> None:
+    """A turn that is longer than the travel is cut short. Its rate, and so the range, stays."""
+    low, high = map(radians, motion.station.axes["tilt"].travel or (-inf, inf))
     angle = radians(rate * seconds)
+    if abs(rate) <= fastest_turn(motion):
+        angle = copysign(min(abs(angle), (high - low) * (1 - 1e-12)), rate)
     # From level and back again, or about level where the travel is too short for that.
-    for middle in (abs(angle) / 2, 0.0):
+    for middle in (abs(angle) / 2, 0.0, (low + high) / 2):
         start = (radians(table), middle - angle / 2)
         if motion.can_reach(*start) and motion.can_turn("tilt", start[1], angle):
             motion.turn("turn", start, "tilt", angle, radians(abs(rate)), held_out=held_out)
             return
     # Leaving it out would shrink the range that the scale factor is certified for.
     raise MotionError(
-        f"a turn of {abs(rate) * seconds:g} deg is beyond the tilt's travel; lower turn_time"
+        f"the tilt's travel is too short for a turn at {abs(rate):g} deg/s; "
+        "lower `turns` or `top_turn`"
     )

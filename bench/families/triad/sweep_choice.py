@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import degrees, radians
+from math import degrees, radians, sqrt
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -52,11 +52,7 @@ def choose_sweeps(motion: "Motion", product: Product, settings: RateSettings) ->
         if motion.can_reach(radians(sweep.table))
     ]
     sweeps = offered[:1] if limits_only_table_axis(product) else _spanning(motion, offered)
-    turn_time = settings.turn_time
-    if turns and not {"turns", "turn_time"} & settings.model_fields_set:
-        low, high = motion.station.axes["tilt"].travel or (-np.inf, np.inf)
-        turn_time = min(turn_time, 2 * max(min(-low, high), high / 2) / max(turns))
-    return Sweeps(sorted(sweeps, key=offered.index), spins, turns, turn_time)
+    return Sweeps(sorted(sweeps, key=offered.index), spins, turns, settings.turn_time)
 
 
 def lowered_rates(segments: Sequence[Segment], settings: RateSettings) -> Iterator[str]:
@@ -100,11 +96,19 @@ def _spins(motion: "Motion", settings: RateSettings) -> list[float]:
 
 
 def _turns(motion: "Motion", settings: RateSettings) -> list[float]:
-    if motion.station.config.tilt is None:
+    if motion.station.config.tilt is None or not fastest_turn(motion):
         return []
     if settings.turns is not None:
         return settings.turns
-    return _levels(settings.top_turn or min(TOP_TURN, degrees(motion.max_rate("tilt"))), settings)
+    top = min(TOP_TURN, degrees(motion.max_rate("tilt")), fastest_turn(motion))
+    return _levels(settings.top_turn or top, settings)
+
+
+def fastest_turn(motion: "Motion") -> float:
+    """The rate, in deg/s, that the tilt can still hold for a third of its travel."""
+    tilt = motion.station.axes["tilt"]
+    low, high = tilt.travel or (-np.inf, np.inf)
+    return sqrt((high - low) * tilt.max_acceleration * 2 / 3)
 
 
 def _levels(top: float, settings: RateSettings) -> list[float]:

@@ -43,6 +43,8 @@ def plan(
     )
     print_motions(setup.dry_runs, motions)
     print("Motions that a plan of your own adds are not listed.")
+    for gap in setup.unobservable:
+        print(printable(f"\nA run cannot PASS: {gap}."))
     if unit is None:
         print("\nTo see the expected uncertainty, describe a typical unit and give --sim-unit.")
         return

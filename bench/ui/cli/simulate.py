@@ -56,6 +56,10 @@ def simulate(
         raise InputError(f"{described.path}: virtual: no such table, so nothing to simulate")
     if any(axis.driver == "manual" for axis in described.axes.values()):
         raise InputError(f"{described.path}: a manual stage has no port that could be served")
+    if described.config.fixture:
+        raise InputError(
+            f"{described.path}: nobody could turn a served fixture; write `fixture = false`"
+        )
     if len(units) > len(described.config.slots):
         raise InputError(f"{described.path}: slots: too few for {len(units)} units")
     _check_replaceable(write, emulation.SERVED_HEADER)

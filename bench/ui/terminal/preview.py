@@ -1,13 +1,17 @@
 """The preview in the terminal."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from math import degrees
 
 from bench.control.dry_run import DryRun, DryRunSegment
+from bench.control.fixture import seating_of
 from bench.core.rounding import limits_text
-from bench.core.text import duration, printable
+from bench.core.text import counted, duration, printable
 from bench.workflows.preview.capability import LimitCapability
+
+_WIDTH = 100
 
 
 def print_motions(dry_runs: Mapping[str, DryRun], each_take: bool) -> None:
@@ -16,13 +20,20 @@ def print_motions(dry_runs: Mapping[str, DryRun], each_take: bool) -> None:
         labels = Counter(take.label for take in dry_run.takes if take.round == 0)
         kinds = [f"{count} × {label}" for label, count in labels.items()]
         recorded = ", ".join(kinds) if len(kinds) <= 6 else f"{labels.total()} segments"
+        if changes := dry_run.fixture_changes.count(0):
+            recorded += f"; {counted(changes, 'change')} of the fixture's position"
         rounds = dry_run.rounds
         rows.append(
             [name, duration(rounds[0]), f"{duration(sum(rounds))} ({len(rounds)})", recorded]
         )
     _print_rows(rows)
+    for name, dry_run in dry_runs.items():
+        seatings = dict.fromkeys(seating_of(t.meta) for t in dry_run.takes if t.round == 0)
+        if len(seatings) > 1:
+            order = "; ".join(each.position for each in seatings if each)
+            print(printable(textwrap.fill(f"Positions for {name}: {order}.", _WIDTH), keep="\n"))
     for name, dry_run in dry_runs.items() if each_take else ():
-        header = [name, "Round", "Table (deg)", "Tilt (deg)", "Seconds"]
+        header = [name, "Round", "Table (deg)", "Tilt (deg)", "Seconds", ""]
         _print_rows([header, *map(_take_row, dry_run.takes)])
 
 
@@ -53,7 +64,10 @@ def _take_row(take: DryRunSegment) -> list[str]:
         return " to ".join(dict.fromkeys(f"{round(degrees(end) - shift)}" for end in ends))
 
     table = f"{degrees(take.table_rate):+g}/s" if take.table_rate else angles(take.table, True)
-    return [take.label, str(take.round + 1), table, angles(take.tilt, False), f"{take.seconds:.1f}"]
+    seating = seating_of(take.meta)
+    notes = [seating.position if seating else "", "(held out)" * bool(take.meta.get("held_out"))]
+    pose = [table, angles(take.tilt, False)]
+    return [take.label, str(take.round + 1), *pose, f"{take.seconds:.1f}", " ".join(notes).strip()]
 
 
 def _print_rows(rows: Sequence[Sequence[str]]) -> None:

@@ -9,13 +9,15 @@ from pathlib import Path
 from bench.config.product import Product, load_product
 from bench.config.station import Station, StationConfig, load_station
 from bench.config.virtual_units import load_virtual_unit
+from bench.control.dry_run import dry_run_procedures
 from bench.control.emulation import start_virtual_bench
+from bench.control.observability import unobservable_limits
 from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.interrupts import Interrupts
 from bench.control.safety.station_lock import canonical_address
 from bench.control.supervised_axes import hold_station
 from bench.workflows.doctor.direction_prompt import DirectionPrompt, VirtualObserver
-from bench.workflows.doctor.findings import Report, note, problem
+from bench.workflows.doctor.findings import Report, note, ok, problem
 from bench.workflows.doctor.listener import Listener
 from bench.workflows.doctor.ports import BAUD_RATES, has_baud_rate, port_advice
 from bench.workflows.doctor.readings import Surroundings
@@ -52,6 +54,20 @@ def examine_station(request: DoctorRequest, report: Report) -> None:
         if station.config.virtual:
             _emulate(exam, [*request.sim_units] or [None] * units, stack)
         exam.run(units, request.seconds, request.move, request.home)
+    if product:
+        _examine_limits(product, station, report)
+
+
+def _examine_limits(product: Product, station: Station, report: Report) -> None:
+    try:
+        gaps = unobservable_limits(product, station, dry_run_procedures(product, station))
+        findings = [problem(f"No run can PASS: {gap}.") for gap in gaps]
+    except InputError as error:
+        findings = [problem(f"A run would be refused: {error}.")]
+    if product.limits:
+        report.heading(f"Limits of {product.name}")
+        for finding in findings or [ok("This station can make the motions that they need.")]:
+            report.add(finding)
 
 
 def examine_port(

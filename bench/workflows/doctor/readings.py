@@ -116,6 +116,9 @@ def check_mounting(decoded: DecodedStream, geometry: RigGeometry, pose: Array) -
         f"Up is {angle:.0f} deg from where the station file puts it. Either the axes need homing "
         "(--move --home), or `mounting` is wrong."
     )
+    if geometry.fixture:
+        home = geometry.fixture.positions[geometry.fixture.home].instruction
+        text += f" But first see that the fixture is in its home position: {home}."
     if not fitting:
         yield problem(text)
         return

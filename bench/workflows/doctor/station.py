@@ -128,7 +128,7 @@ class StationExam:
         axes = self.station.axes
         unread = any(driver_class(axis.driver).manual for axis in axes.values())
         if len(self._pose) == len(axes) and not unread:
-            pose = np.array([self._pose["table"], self._pose.get("tilt", 0.0)])
+            pose = np.array([self._pose.get("table", 0.0), self._pose.get("tilt", 0.0)])
             yield from check_mounting(decoded, self.station.geometry(slot), pose)
 
     def _moving_axes(self) -> AbstractContextManager[Jog]:
@@ -191,8 +191,8 @@ class StationExam:
         geometry = self.station.geometry(slot)
         if role == "table":
             axis = Z @ geometry.mounting
-        elif "table" in jog.drives:
-            axis = geometry.in_case(X, self._pose["table"], 0.0)
+        elif "table" in jog.drives or "table" not in self.station.axes:
+            axis = geometry.in_case(X, self._pose.get("table", 0.0), 0.0)
         else:  # nobody knows where a manual table was left
             return None
         self.listeners[slot].pause = jog.pause

@@ -37,6 +37,10 @@ def simulated_copy(station: Station) -> Station:
         tables[role] = {**tables[role], **emulated, "calibration_due": "9999-12-31"}
         mechanics = {"max_rate": axis.max_rate * 2, "max_acceleration": axis.max_acceleration * 2}
         tables["virtual"] = merge({role: mechanics}, tables["virtual"])
+    if fixture := station.config.fixture:
+        tables["virtual"] = merge(
+            {"fixture": {"change_time": fixture.change_time}}, tables["virtual"]
+        )
     return build_station(Document([(station.path, tables)]))
 
 

@@ -67,7 +67,7 @@ def test_the_move_keeps_within_a_short_travel_and_the_products_envelope(trial, t
     product = tmp_path / "frail.toml"
     product.write_text('extends = "triaxial"\nenvelope.max_rate = 60')
     advice = trial("tilt.travel = [-2, 1]", product=product)
-    assert advice.code == 0, advice
+    assert "No run can PASS" in str(advice) and "1 problem." in str(advice), advice
     angles, fastest = path_of(trial.axes["tilt"])
     assert (angles[-1], angles.max()) == approx((-2, 0), abs=0.02)
     assert fastest < 1.5

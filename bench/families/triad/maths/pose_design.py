@@ -32,7 +32,7 @@ _REACH_PER_SECOND = 0.002
 
 
 @dataclass(frozen=True)
-class Candidates:
+class CandidateRests:
     """Every rest that the station offers. The first is the loading position."""
 
     position: NDArray[np.intp]
@@ -43,7 +43,7 @@ class Candidates:
 
 
 @dataclass(frozen=True)
-class Channels:
+class ChannelSet:
     """Single-axis sensors that feel one fixed vector."""
 
     axes: Array
@@ -56,10 +56,10 @@ class Channels:
     """By each of `KINDS`: the tightest tolerance over this one."""
 
 
-class _Model:
+class _Surrogate:
     """The linear model of one set of channels, with the quantities that the station can observe."""
 
-    def __init__(self, channels: Channels) -> None:
+    def __init__(self, channels: ChannelSet) -> None:
         self.channels, (rests, count) = channels, (len(channels.vector), len(channels.axes))
         self.inputs = channels.vector @ channels.axes.T
         own = [np.broadcast_to(channels.vector[:, None], (rests, count, 3))]
@@ -113,8 +113,8 @@ class _Model:
 class PoseDesign:
     """The rests to fit and the rests to hold out, as indices of the candidates."""
 
-    def __init__(self, candidates: Candidates, sets: Sequence[Channels]) -> None:
-        self._candidates, self._models = candidates, [_Model(each) for each in sets]
+    def __init__(self, candidates: CandidateRests, sets: Sequence[ChannelSet]) -> None:
+        self._candidates, self._models = candidates, [_Surrogate(each) for each in sets]
         self.fitted = [0]
         self._reach_both_ends()
         fixed = len(self.fitted)
