@@ -16,6 +16,7 @@ COMMANDS = {
     "run": "Test a unit and issue its certificate.",
     "plan": "Show a product's motions, table time and expected uncertainty.",
     "line": "Test one unit after another, as an operator.",
+    "serve": "Serve the operator's page to a browser on this computer.",
     "nightly": "Run a list of plans unattended.",
     "analyze": "Analyse a log of your own.",
     "decode": "Decode a raw byte stream.",

@@ -1,0 +1,114 @@
+"""Records, prompts and signals as the plain data that the page draws."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from bench.core.events import ListedAttempt, PromptEvent
+from bench.core.record import Measurement, Record, Step, Verdict
+from bench.core.rounding import limits_text, rounded
+from bench.core.text import printable
+from bench.reports import wording
+from bench.reports.rows import gauge
+from bench.storage.records import CERTIFICATE_FILE
+
+View = dict[str, Any]
+
+MOST_CHARTS, MOST_TRACES = 4, 8
+_MOST_REASONS = 3
+_SENSORS = {"accel": "Acceleration", "gyro": "Rate", "mag": "Magnetic field"}
+_ZERO_CELSIUS = 273.15
+
+
+def certificate_url(folder: Path, out: Path) -> str:
+    """Empty unless this server could serve it."""
+    try:
+        if folder.parent.samefile(out) and (folder / CERTIFICATE_FILE).is_file():
+            return f"/runs/{quote(folder.name)}/{CERTIFICATE_FILE}"
+    except (OSError, ValueError):
+        pass
+    return ""
+
+
+def attempt_view(attempt: ListedAttempt, out: Path) -> View:
+    return {
+        "number": attempt.number,
+        "when": attempt.when,
+        "verdict": attempt.verdict,
+        "notes": printable(attempt.notes),
+        "certificate": certificate_url(attempt.folder, out),
+    }
+
+
+def verdict_view(record: Record, folder: Path, out: Path) -> View:
+    reasons = [printable(reason) for reason in record.reasons[:_MOST_REASONS]]
+    if more := len(record.reasons) - len(reasons):
+        reasons.append(f"and {more} more")
+    return {
+        "verdict": record.verdict or Verdict.ERROR,
+        "meaning": wording.meaning(record),
+        "reasons": reasons,
+        "simulated": record.simulated,
+        "certificate": certificate_url(folder, out),
+    }
+
+
+def step_view(step: Step, outcome: str = "") -> View:
+    return {"title": printable(step.title or step.name), "outcome": outcome or step.outcome}
+
+
+def value_view(entry: Measurement) -> View:
+    shown, bar = rounded(entry), gauge(entry)
+    return {
+        "name": printable(entry.name),
+        "value": shown.value,
+        "uncertainty": shown.uncertainty,
+        "unit": "" if entry.unit == "1" else unit_text(entry.unit),
+        "limits": limits_text(entry),
+        "verdict": entry.verdict,
+        "gauge": bar and {key: at for key, at in asdict(bar).items() if key != "margin"},
+    }
+
+
+def prompt_view(prompt: PromptEvent) -> View:
+    """A prompt's last sentences name the keys to press, and the page has buttons instead."""
+    task, *keys = re.split(r"(?<=\.) Then (?=[^.]*\bEnter\b)", prompt.text, maxsplit=1)
+    return {
+        "id": prompt.id,
+        "kind": prompt.kind,
+        "task": printable(task),
+        "takes_reading": "type the" in "".join(keys),
+        "fixture": prompt.fixture and asdict(prompt.fixture),
+    }
+
+
+def chart_views(units: Mapping[str, str]) -> list[View]:
+    """A strip chart for each sensor, those of the triads first."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for column, unit in units.items():
+        if unit and not is_temperature(column, unit):
+            groups.setdefault((column.partition(".")[0], unit), []).append(column)
+    ranked = sorted(groups.items(), key=lambda group: group[0][0] not in _SENSORS)
+    return [
+        {
+            "title": _SENSORS.get(sensor, sensor),
+            "unit": unit_text(unit),
+            "columns": columns[:MOST_TRACES],
+        }
+        for (sensor, unit), columns in ranked[:MOST_CHARTS]
+    ]
+
+
+def is_temperature(column: str, unit: str) -> bool:
+    return unit in ("degC", "K") and "set" not in column
+
+
+def celsius(value: float, unit: str) -> str:
+    return f"{value - _ZERO_CELSIUS * (unit == 'K'):z.1f} °C"
+
+
+def unit_text(unit: str) -> str:
+    return re.sub(r"sqrt\((\w+)\)", r"√\1", unit).replace("^2", "²")
