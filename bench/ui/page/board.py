@@ -9,7 +9,7 @@ from typing import Any
 
 from bench.core import events as kinds
 from bench.core.record import Measurement
-from bench.core.text import duration, printable
+from bench.core.text import printable
 from bench.reports.wording import step_outcome
 from bench.ui.page import views
 from bench.ui.page.events import ActivityEvent, BenchCheckedEvent, ShiftEndedEvent
@@ -108,9 +108,7 @@ class Board:
                     angles={role: round(at, 2) for role, at in angles.items() if isfinite(at)}
                 )
             case kinds.ProgressEvent():
-                done = min(event.elapsed / event.expected, 1.0) if event.expected > 0 else 0.0
-                left = duration(max(event.expected - event.elapsed, 0.0))
-                self._set(progress={"doing": event.activity, "left": left, "done": round(done, 3)})
+                self._set(progress=views.progress_view(event))
             case kinds.ReadingEvent() if "temperature" in event.values:
                 self._set_temperature(event.instrument, event.values["temperature"], "K")
             case kinds.SignalEvent():
@@ -184,7 +182,7 @@ class Board:
             return "finishing"
         if activity == "stopping":
             return "stopping"
-        if prompt and prompt["kind"] == "action":
+        if prompt and prompt["kind"] == "action" and self._motion in (None, "holding"):
             return "waiting"
         return self._motion or "starting"
 

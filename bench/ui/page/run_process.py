@@ -77,7 +77,7 @@ class RunProcess:
         return outcomes
 
     def _relay(self, events: EventStream) -> child.EndingEvent | None:
-        with suppress(EOFError, OSError):
+        with suppress(Exception):  # as when the pipe breaks; dismissing it then stops the run
             # A child of the run may hold the pipe open after the run has died.
             while self._process.is_alive() or self._pipe.poll():
                 if not self._pipe.poll(_GLANCE):

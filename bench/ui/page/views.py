@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from bench.core.events import ListedAttempt, PromptEvent
+from bench.core.events import ListedAttempt, ProgressEvent, PromptEvent
 from bench.core.record import Measurement, Record, Step, Verdict
 from bench.core.rounding import limits_text, rounded
-from bench.core.text import printable
+from bench.core.text import duration, printable
 from bench.reports import wording
 from bench.reports.rows import gauge
 from bench.storage.records import CERTIFICATE_FILE
@@ -70,6 +70,16 @@ def value_view(entry: Measurement) -> View:
         "limits": limits_text(entry),
         "verdict": entry.verdict,
         "gauge": bar and {key: at for key, at in asdict(bar).items() if key != "margin"},
+    }
+
+
+def progress_view(progress: ProgressEvent) -> View:
+    """Motions that had no dry run have no time left, and "0 s" would invite a hand."""
+    left = progress.expected - progress.elapsed
+    return {
+        "doing": printable(progress.activity),
+        "time": duration(left if left >= 1 else progress.elapsed),
+        "done": round(progress.elapsed / progress.expected, 3) if left >= 1 else None,
     }
 
 

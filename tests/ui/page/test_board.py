@@ -57,6 +57,12 @@ def test_only_a_run_that_has_ended_is_shown_as_rest(shown):
     assert shown(motion("stopped"), ActivityEvent("idle"))["table"] == "rest"
 
 
+def test_a_prompt_invites_nobody_to_a_moving_table(shown):
+    shown.started("A")
+    assert shown(motion("moving"), kinds.PromptEvent("id", "Switch it on."))["table"] == "moving"
+    assert shown(motion("holding"))["table"] == "waiting"
+
+
 @pytest.mark.parametrize("last", ["moving", "holding", "paused", "unknown"])
 def test_a_run_that_ends_without_a_stop_is_a_danger(shown, last):
     shown.started("A")

@@ -167,6 +167,7 @@ def test_a_fixture_change_is_drawn_and_waits_for_the_operator(serve, visit):
         if len(done) == 1:
             operator.page.reload()
             operator.sees("#table", "Your turn")
+            operator.sees("#time", "left")
             operator.looks("fixture")
             operator.holds()
         else:
@@ -196,7 +197,7 @@ def test_a_reload_disturbs_nothing_and_stop_ends_the_spin(bench, serve, visit):
     operator.sees("#steps .waiting", "test_tilted")
     operator.sees("#values", "custom.level")
     operator.sees("#readouts", "not measured")
-    operator.sees("#time", "left")
+    operator.sees("#time", "so far")
     level = operator.page.inner_text("#charts .keys span:nth-child(3) b")
     assert float(level) == pytest.approx(1.0, abs=0.03)
     assert table.is_moving() and all(time < began for time in table.stop_times)

@@ -5,7 +5,8 @@ import { html, svg } from "./dom.js";
 export const SIGNAL_ROWS = 150;
 const TRACE_LOOKS = 4;
 
-const digits = (value) => (Math.abs(value) >= 1000 ? value.toFixed(0) : value.toFixed(Math.abs(value) >= 10 ? 1 : 3));
+export const fixed = (value, places) => value.toFixed(places).replace(/^-(?=[0.]+$)/, "");
+const digits = (value) => fixed(value, Math.abs(value) >= 1000 ? 0 : Math.abs(value) >= 10 ? 1 : 3);
 
 /** Each of `traces` is one column's values in time, with null where the unit sent nothing. */
 export function stripChart(chart, traces) {

@@ -1,6 +1,6 @@
 // The frame of the page: Stop, the table's state, a lost connection, and the viewer.
 
-import { SIGNAL_ROWS, dial } from "./charts.js";
+import { SIGNAL_ROWS, dial, fixed } from "./charts.js";
 import { $, fill, html, say } from "./dom.js";
 import { command, follow, token } from "./link.js";
 import { drawAlarm, drawChoice, drawQuestion } from "./questions.js";
@@ -67,14 +67,16 @@ function drawTable() {
   say($("table-detail"), TABLE_STATES[table][1]);
   $("time").hidden = !progress || ["stopping", "finishing", "danger"].includes(table);
   if (progress) {
-    say($("left"), progress.left);
+    say($("clock"), progress.time);
+    say($("clock-kind"), progress.done === null ? "so far" : "left");
+    $("done").hidden = progress.done === null;
     say($("doing"), progress.doing);
-    $("done").value = progress.done;
+    $("done").value = progress.done ?? 0;
   }
   const readout = (name, text, picture) =>
     html("p", {}, picture, html("span", {}, html("small", {}, name), html("b", {}, text)));
   const angles = Object.entries(state.angles ?? {}).map(([role, degrees]) =>
-    readout(role, `${(Math.abs(degrees) > 360 ? degrees % 360 : degrees).toFixed(1).replace(/^-(0\.0)$/, "$1")}°`, dial(degrees)));
+    readout(role, `${fixed(degrees % 360, 1)}°`, dial(degrees)));
   const own = `unit.${shownSlot(state)}`;
   const temperatures = Object.entries(state.temperatures ?? {})
     .filter(([source]) => source === own || !source.startsWith("unit."))
