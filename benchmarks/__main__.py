@@ -9,7 +9,7 @@ from importlib import import_module
 
 NAMES = (
     *("startup", "recording", "decoding", "allan", "logs"),
-    *("runs", "table_time", "dashboard", "long_capture"),
+    *("runs", "table_time", "dashboard", "long_capture", "page"),
 )
 
 

@@ -8,7 +8,8 @@ import os
 import subprocess
 import sys
 import tty
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -72,7 +73,20 @@ class Uart:
         os.close(self._slave)
 
 
-def soak(folder: Path, seconds: float) -> dict[str, Any]:
+@contextmanager
+def in_a_terminal(served: ServedBench, seconds: float) -> Iterator[None]:
+    run = served.launch()
+    yield
+    output = run.communicate(timeout=2 * seconds + 300)[0].decode()
+    assert served.run_folders(), output
+
+
+def soak(
+    folder: Path,
+    seconds: float,
+    running: Callable[[ServedBench, float], AbstractContextManager[None]] = in_a_terminal,
+) -> dict[str, Any]:
+    """Entering `running` starts the run, and leaving it waits for the run's end."""
     write_short_product(folder).write_text(PRODUCT, encoding="utf-8")
     (folder / "test_short.py").write_text(PLAN.replace("SECONDS", str(seconds)), encoding="utf-8")
     with ServedBench(folder, transport="pty") as served:
@@ -81,16 +95,15 @@ def soak(folder: Path, seconds: float) -> dict[str, Any]:
         text = served.station_file.read_text("utf-8")
         text = text.replace(f'"{replaced.serial_url}"', f'"{uart.address}"')
         served.station_file.write_text(text, "utf-8")
-        run = served.launch()
         readback = "reports/*/capture/readback.bin"
-        # The first read-back is journalled once the run has the unit's port open.
-        wait_until(lambda: any(path.stat().st_size for path in folder.glob(readback)))
-        uart.powered = True
-        output = run.communicate(timeout=2 * seconds + 300)[0].decode()
+        with running(served, seconds):
+            # The first read-back is journalled once the run has the unit's port open.
+            wait_until(lambda: any(path.stat().st_size for path in folder.glob(readback)))
+            uart.powered = True
         replaced.close()
     (run_folder,) = served.run_folders()
     record, stored = read_record(run_folder), (run_folder / "capture/unit.bin").stat().st_size
-    assert record.link is not None, output
+    assert record.link is not None, record.reasons
     return {
         "verdict": str(record.verdict),
         "reasons": record.reasons,
