@@ -67,10 +67,21 @@ class LinkPolicy(Section):
     """How long the unit may take to send its first good frame."""
 
 
+class WrittenMethod(Section):
+    """The written procedure that a product's plans carry out."""
+
+    name: Annotated[str, Field(min_length=1)]
+    revision: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name}, revision {self.revision}" if self.revision else self.name
+
+
 class Header(Section):
     """The top-level keys of a product file."""
 
     title: str = ""
+    method: WrittenMethod | None = None
     plans: Annotated[list[str], Field(min_length=1)]
     families: tuple[str, ...] = ()
     """Each `package.module:Name` of a family that is not installed as an entry point."""

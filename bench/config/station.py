@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bench.config.fixture import FixtureConfig
+from bench.config.laboratory import LaboratoryConfig, logo_url
 from bench.config.tomlfile import Document, Tables
 from bench.config.workspace import locate
 from bench.maths.rig_geometry import (
@@ -52,6 +53,8 @@ class InstrumentConfig(Section):
     asset: str = ""
     calibrated: date | None = None
     calibration_due: date | None = None
+    certificate: str = ""
+    """The number of its calibration certificate."""
 
     @property
     def connection(self) -> tuple[str, str, dict[str, Any]]:
@@ -150,6 +153,7 @@ class StationConfig(Section):
 
     name: Annotated[str, Field(min_length=1)]
     simulated: bool = False
+    laboratory: LaboratoryConfig = LaboratoryConfig()
     site: Site
     table: AxisConfig | None = None
     tilt: AxisConfig | None = None
@@ -187,6 +191,8 @@ class Station:
     config: StationConfig
     tables: Tables
     """The file's content with everything that it extends."""
+    logo: str = ""
+    """The laboratory's, as a `data:` URL."""
 
     @property
     def axes(self) -> dict[str, AxisConfig]:
@@ -290,6 +296,10 @@ def load_station(name: str | Path | None = None) -> Station:
     _check_addresses(document, station)
     _check_auxiliaries(document, station)
     _check_gravity(document, station.config)
+    if logo := station.config.laboratory.logo:
+        homes = [p for p, layer in document.layers if "logo" in layer.get("laboratory", {})]
+        with document.checking("laboratory", "logo"):
+            return replace(station, logo=logo_url(homes[-1].parent / logo))
     return station
 
 

@@ -248,6 +248,7 @@ def _describe(name: str, station: Station, identity: str) -> Instrument:
         driver=config.driver,
         identity=identity,
         asset=config.asset,
+        certificate=config.certificate,
         calibrated=config.calibrated.isoformat() if config.calibrated else None,
         calibration_due=config.calibration_due.isoformat() if config.calibration_due else None,
     )

@@ -43,5 +43,9 @@ ANALYSES: PluginGroup[Callable[..., None]] = PluginGroup(
 EXPORTS: PluginGroup[Callable[..., str | None]] = PluginGroup(
     "gyrobench.exports",
     "export format",
-    {"csv": "bench.export.tables:export_csv", "hdf5": "bench.export.tables:export_hdf5"},
+    {
+        "csv": "bench.export.tables:export_csv",
+        "hdf5": "bench.export.tables:export_hdf5",
+        "dcc": "bench.export.dcc:export_dcc",
+    },
 )

@@ -150,3 +150,9 @@ def measurements_of(
         for start in range(0, len(keys), _KEYS_PER_QUERY):
             chunk = list(keys[start : start + _KEYS_PER_QUERY])
             yield from connection.execute(query, {"keys": chunk}).all()
+
+
+def filed_seal(engine: sa.Engine, run_id: str) -> str:
+    """The seal that a run had when it was filed; empty if the history does not know it."""
+    with engine.connect() as connection:
+        return connection.scalar(sa.select(runs.c.seal).filter_by(id=storable(run_id))) or ""

@@ -5,6 +5,7 @@ from functools import partial
 from bench.core.record import Curve, Instrument, Record
 from bench.reports import wording
 from bench.reports.coefficients import grid
+from bench.reports.names import plain_name
 from bench.reports.pages import environment
 from bench.reports.rows import column_widths, sections
 
@@ -12,6 +13,10 @@ from bench.reports.rows import column_widths, sections
 def render_certificate(record: Record) -> str:
     template = environment().get_template("certificate.html")
     parts = sections(record)
+    # An analysis without limits has nothing else to lead with.
+    has_limits = any(entry.verdict for entry in record.measurements)
+    leading = [part.only(limited=True) for part in parts] if has_limits else parts
+    further = [part.only(limited=False) for part in parts] if has_limits else []
     return template.render(
         record=record,
         heading=wording.heading(record),
@@ -19,14 +24,25 @@ def render_certificate(record: Record) -> str:
         marks=wording.marks(record),
         meaning=wording.meaning(record),
         tally=wording.tally(record),
-        rule=wording.DECISION_RULES[record.decision_rule],
+        reasons=[_in_plain_words(reason, record) for reason in record.reasons],
+        notices=wording.notices(record),
+        method=wording.method(record),
+        statements=wording.statements(record),
+        leading=[part for part in leading if part.rows],
+        further=[part for part in further if part.rows],
         sections=parts,
-        width=column_widths([row for part in parts for row in part.rows]),
+        column_widths=column_widths,
         curves=_untabulated(record),
         overdue=[each for each in record.instruments if _is_overdue(each, record)],
         grid=grid,
         ending=partial(wording.step_outcome, record),
     )
+
+
+def _in_plain_words(reason: str, record: Record) -> str:
+    name = reason.partition(" ")[0]
+    is_measured = any(entry.name == name for entry in record.measurements)
+    return f"{plain_name(name)}: {reason}" if is_measured else reason
 
 
 def _untabulated(record: Record) -> dict[str, Curve]:

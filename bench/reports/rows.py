@@ -1,16 +1,18 @@
 """Arranges a record's measurements, tables and charts for a page: by step, then by quantity."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 from bench.core.catalogue import find_quantity
 from bench.core.record import Chart, Measurement, Record, Step, Table, Verdict
 from bench.core.rounding import Rounded, limits_text, rounded, span
+from bench.reports.names import plain_name
 
 _LOWER_AT, _UPPER_AT = 20.0, 80.0
 # In percent of a printed page's width.
-_DIGIT, _LETTER, _PADDING, _LEAST_BUDGET = 0.87, 0.77, 1.6, 12.0
+_DIGIT, _PADDING = 0.87, 1.4
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,10 @@ class Row:
     """One measurement as a line of a results table."""
 
     entry: Measurement
+    name: str
+    """In plain words."""
     title: str
+    """What the quantity is, unless the name says all of that."""
     shown: Rounded
     limits: str
     gauge: Gauge | None
@@ -48,6 +53,10 @@ class ResultSection:
     rows: list[Row] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
+
+    def only(self, limited: bool) -> "ResultSection":
+        """With the rows that have limits, or with the others."""
+        return replace(self, rows=[r for r in self.rows if bool(r.entry.verdict) == limited])
 
     @property
     def tightest(self) -> Row | None:
@@ -81,29 +90,31 @@ def sections(record: Record) -> list[ResultSection]:
 
 def row(entry: Measurement) -> Row:
     quantity = find_quantity(entry.name)
-    title = quantity.title if quantity else ""
-    return Row(entry, title, rounded(entry), limits_text(entry), gauge(entry), shares(entry))
+    name, title = plain_name(entry.name), quantity.title if quantity else ""
+    title = "" if _words(title) <= _words(name) else title
+    return Row(entry, name, title, rounded(entry), limits_text(entry), gauge(entry), shares(entry))
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"\w+", text.lower()))
 
 
 def column_widths(rows: list[Row]) -> dict[str, float]:
-    """Percentages of the page. Numbers get the room to stay whole; names and budgets may fold."""
+    """Percentages of the page. Numbers get the room to stay whole, and names have the rest."""
 
-    def fit(texts: Iterable[str], least: float, most: float, each: float = _DIGIT) -> float:
-        return round(min(max(least, _PADDING + each * max(map(len, texts), default=0)), most), 1)
+    def fit(texts: Iterable[str], least: float, most: float) -> float:
+        return round(min(max(least, _PADDING + _DIGIT * max(map(len, texts), default=0)), most), 1)
 
     shown = [each.shown for each in rows if each.entry.value is not None]
     inconclusive = any(each.entry.verdict == Verdict.INCONCLUSIVE for each in rows)
-    widths = {
+    return {
         "value": fit((each.value for each in shown), 7, 14),
-        # A lopsided interval may fold at its comma.
-        "interval": fit((part for each in shown for part in each.uncertainty.split(",")), 11.5, 15),
+        "interval": fit((each.uncertainty.replace(" ", "") for each in shown), 10.5, 15),
         "unit": fit((each.entry.unit.replace("sqrt", "") for each in rows), 5, 9),
-        "limits": fit((each.limits for each in rows), 8, 13),
-        "bar": 8.0,
-        "verdict": 12.5 if inconclusive else 7.0,
+        "limits": fit((each.limits.replace(" ", "") for each in rows), 7, 13),
+        "bar": 7.0,
+        "verdict": 12.5 if inconclusive else 6.5,
     }
-    room = 100 - _LEAST_BUDGET - sum(widths.values())
-    return widths | {"name": fit((each.entry.name for each in rows), 18, min(room, 28), _LETTER)}
 
 
 def shares(entry: Measurement) -> list[tuple[str, float]]:

@@ -8,15 +8,24 @@ from bench.core.text import counted
 DECISION_RULES: dict[DecisionRule, str] = {
     "guard-band": (
         "Guard band. A value passes if its whole 95 % interval lies within its limits, and fails "
-        "if the whole interval lies outside them. Otherwise it is inconclusive."
+        "if the whole interval lies outside them. Otherwise it is inconclusive. This is the "
+        "non-binary statement with guard band w = U of ILAC G8:09/2019, 4.2.3, whose conditional "
+        "pass and conditional fail are both inconclusive here. The risk of false acceptance is at "
+        "most 2.5 % at each limit."
     ),
     "simple": (
         "Simple acceptance. A value passes if it lies within its limits, and fails if not. Its "
         "uncertainty is stated but not applied, so near a limit the risk of a wrong decision "
-        "reaches 50 %."
+        "reaches 50 %. This is the binary statement with w = 0 of ILAC G8:09/2019, 4.2.1."
     ),
 }
 
+_UNCERTAINTY = (
+    "Each is an expanded uncertainty U with a coverage probability of 95 % and the coverage factor "
+    "k = 1.96. A contribution that rests on few observations is first enlarged by the ratio of "
+    "Student's t to 1.96, so U / k never understates the standard uncertainty. An asymmetric "
+    "interval is given by its ends."
+)
 _MEANINGS = {
     Verdict.PASS: "The unit meets every declared limit.",
     Verdict.FAIL: "The unit does not meet its limits. Not accepted.",
@@ -66,6 +75,60 @@ def meaning(record: Record) -> str:
     if record.kind == "analysis":
         return _ANALYSIS_MEANINGS.get(record.verdict, "The limits could not all be applied.")
     return _MEANINGS[record.verdict or Verdict.ERROR]
+
+
+def notices(record: Record) -> dict[str, str]:
+    """Why this is not the plain acceptance of a real unit, by the word that marks it."""
+    found = {}
+    if record.simulated:
+        found["SIMULATED"] = (
+            "These data come from the virtual bench. They say nothing about any real unit."
+        )
+    if record.kind == "analysis":
+        found["This is not an acceptance certificate"] = (
+            "The bench did not record this log, and knows neither its instruments nor their "
+            "accuracy."
+        )
+    if record.kind == "replay":
+        found["REPLAY"] = (
+            f"Recomputed from the raw capture of run {_origins(record)} The unit was not measured "
+            "again, and this record withdraws no other."
+        )
+    if record.purpose == "reference":
+        found["Reference unit"] = "This run checks the bench. It releases no product."
+    return found
+
+
+def _origins(record: Record) -> str:
+    if not record.replayed:
+        return f"{record.origin}."
+    first, *between = record.replayed
+    text = f"{first.id}, whose verdict {f'was {first.verdict}' if first.verdict else 'is unknown'}"
+    if not first.software_version:
+        text += f" ({first.note})"
+    elif first.software_version != record.software_version:
+        text += f" under gyrobench {first.software_version}"
+    if between:
+        text += f", by way of {counted(len(between), 'replay')}: {', '.join(r.id for r in between)}"
+    return f"{text}."
+
+
+def method(record: Record) -> str:
+    """Where the product file names none, the plans are the method and their hash its revision."""
+    return record.method or f"The test plan of {record.product}, revision {record.plan_hash[:12]}"
+
+
+def statements(record: Record) -> dict[str, str]:
+    """What ISO/IEC 17025 asks a certificate to declare, by title."""
+    is_test = record.kind != "analysis"
+    found = {
+        "Decision rule": DECISION_RULES[record.decision_rule] if record.verdict else "",
+        "Uncertainty": _UNCERTAINTY,
+        # The virtual bench is traceable to nothing.
+        "Traceability": "" if record.simulated else record.laboratory.traceability,
+        "Scope": "The results hold for this unit alone, as it was when tested." * is_test,
+    }
+    return {title: text for title, text in found.items() if text}
 
 
 def tally(record: Record) -> str:

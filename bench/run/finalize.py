@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from bench.core.atomic import write_atomically
@@ -10,9 +11,16 @@ from bench.reports.certificate import render_certificate
 from bench.reports.sync_verdict import sync_verdict
 from bench.storage.records import CERTIFICATE_FILE, RECORD_FILE, write_record
 from bench.storage.seal import seal
+from bench.storage.signatures import add_signature, signature_files
+from bench.storage.sshsig import SigningKey
 
 
-def file_record(folder: Path, record: Record, revise: Callable[[], bool] = lambda: False) -> None:
+def file_record(
+    folder: Path,
+    record: Record,
+    revise: Callable[[], bool] = lambda: False,
+    key: SigningKey | None = None,
+) -> None:
     """Write the record and the certificate, and seal the folder.
 
     `revise` may still change the verdict, and says whether it did. It has the last word before
@@ -26,7 +34,9 @@ def file_record(folder: Path, record: Record, revise: Callable[[], bool] = lambd
         if not revise():
             break
         retract_reports(folder, record)
-    seal(folder)
+    for stale in signature_files(folder):  # of a run that was killed between the two
+        stale.unlink()
+    seal(folder, partial(add_signature, folder, key) if key else None)
 
 
 def retract_reports(folder: Path, record: Record) -> None:

@@ -74,6 +74,7 @@ def _replay(
         replayed=replayed_runs(source, original),
         product=product.name,
         product_title=product.header.title,
+        method=str(product.header.method or ""),
         software_version=__version__,
         plan_hash=plan_hash(product, plans),
     )

@@ -16,6 +16,7 @@ from bench.control.observability import unobservable_limits
 from bench.core.serials import serial_key
 from bench.run.plan_text import slips
 from bench.run.session.family_fixtures import fixture_modules
+from bench.storage.sshsig import SigningKey, configured_key
 from instruments.errors import InputError
 from instruments.virtual.unit import UnitSpec
 
@@ -47,6 +48,11 @@ class RunRequest:
     live_signals: bool = False
     """Publish `SignalEvent`."""
     pytest_args: Sequence[str] = ()
+    sign_key: str | Path | None = None
+    """A key file. By default the one that `GYROBENCH_SIGN_KEY` names, if any."""
+    customer: str = ""
+    authoriser: str = ""
+    ambient: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,7 @@ class Setup:
     plans: list[Path]
     virtual_units: list[UnitSpec]
     dry_runs: dict[str, DryRun]
+    key: SigningKey | None = None
 
     @property
     def unobservable(self) -> list[str]:
@@ -76,7 +83,11 @@ def prepare(request: RunRequest) -> Setup:
         raise InputError(f"{station.path}: a manual stage needs an operator")
     if request.unattended and any(each.fixture_changes for each in setup.dry_runs.values()):
         raise InputError(f"{station.path}: {product.name} needs an operator to turn the fixture")
-    return replace(setup, virtual_units=load_virtual_units(request, product, station))
+    return replace(
+        setup,
+        virtual_units=load_virtual_units(request, product, station),
+        key=configured_key(request.sign_key),
+    )
 
 
 def load_setup(request: RunRequest) -> Setup:

@@ -13,7 +13,7 @@ from bench.control.recorder import MountedUnit
 from bench.control.rig import Rig
 from bench.core.events import IncidentEvent, MeasurementEvent, RunEvent
 from bench.core.operator import Operator
-from bench.core.record import Record
+from bench.core.record import Laboratory, Record
 from bench.run.request import Setup, operator_name
 from bench.run.run_markers import RunMarker
 from bench.run.unit_run import UnitRun
@@ -55,13 +55,14 @@ def open_slot(
     writer.check()
     rig = Rig(product, station, Capture(folder, product, station))
     record = _new_record(setup, slot, started, folder.name)
-    unit = UnitRun(record, folder, rig, setup.plans, operator)
+    unit = UnitRun(record, folder, rig, setup.plans, operator, key=setup.key)
     unit.save_unfinished()
     return SlotRun(unit, MountedUnit(rig, writer), marker)
 
 
 def _new_record(setup: Setup, slot: int, started: datetime, name: str) -> Record:
     request, product, station = setup.request, setup.product, setup.station
+    given = station.config.laboratory
     record = Record(
         verdict=None,
         measurements=[],
@@ -70,6 +71,13 @@ def _new_record(setup: Setup, slot: int, started: datetime, name: str) -> Record
         product_title=product.header.title,
         serial=request.serials[slot],
         operator=operator_name(request.operator),
+        authoriser=_encodable(request.authoriser) or given.authoriser,
+        customer=_encodable(request.customer),
+        laboratory=Laboratory(
+            **given.model_dump(exclude={"authoriser", "ambient", "logo"}), logo=station.logo
+        ),
+        ambient=_encodable(request.ambient) or given.ambient,
+        method=str(product.header.method or ""),
         purpose=request.purpose,
         started=started,
         station=station.config.name,
@@ -83,3 +91,7 @@ def _new_record(setup: Setup, slot: int, started: datetime, name: str) -> Record
         # As when a scheduler starts the run outside the workspace.
         record.warnings.append("The limits are those of gyrobench's own example product.")
     return record
+
+
+def _encodable(argument: str) -> str:
+    return argument.encode(errors="replace").decode().strip()

@@ -19,6 +19,7 @@ from bench.core.verdict import conclude
 from bench.families.outputs.coverage import omissions, unjudged_outputs
 from bench.run.finalize import copy_report, file_record, withdraw
 from bench.storage.records import write_record
+from bench.storage.sshsig import SigningKey
 
 UNFINISHED = "the run did not finish: it is still going, or it was killed"
 
@@ -46,6 +47,7 @@ class UnitRun:
     aborted: str = ""
     faults: list[str] = field(default_factory=list)
     gaps: list[str] = field(default_factory=lambda: ["the plan was not run"])
+    key: SigningKey | None = None
 
     def __post_init__(self) -> None:
         self.checks = _PublishedChecks(self.rig.product, self.record.serial, self.operator)
@@ -107,7 +109,7 @@ class UnitRun:
             self.record.link, self.record.events = capture.stream.counts, capture.events()
             self.aborted = self.aborted or aborted()
             self.conclude()
-            file_record(self.folder, self.record, revise)
+            file_record(self.folder, self.record, revise, self.key)
         except Exception as error:
             # A verdict that is not safely on disk is no verdict.
             self.faults.append(f"the run could not be filed: {explain(error)}")

@@ -6,6 +6,7 @@ that damage to the manifest is told from damage to a file.
 
 import hashlib
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from instruments.errors import InputError
 
 MANIFEST_FILE = "manifest.sha256"
 MANIFEST_VERSION = 1
+SIGNATURE_FILE = re.compile(r"manifest\.sha256(\.\d{1,3})?\.sig")
+"""Signatures are made over the manifest, so it cannot list them."""
 
 _MANIFEST = re.compile(
     rb"(?P<body># gyrobench manifest, format_version (?P<version>\d{1,9})\n(?P<files>.*))"
@@ -32,13 +35,19 @@ class Verification:
     seal: str = ""
 
 
-def seal(folder: Path) -> str:
-    """Write the manifest and return its seal. Nothing in the folder may change afterwards."""
+def seal(folder: Path, sign: Callable[[bytes], object] | None = None) -> str:
+    """Write the manifest and return its seal. Nothing in the folder may change afterwards.
+
+    `sign` is given the manifest first, so that a run that cannot be signed is not sealed either.
+    """
     lines = [f"# gyrobench manifest, format_version {MANIFEST_VERSION}\n"]
     lines += [f"{_hash(path)}  {name}\n" for name, path in _files(folder).items()]
     body = "".join(lines).encode()
     digest = hashlib.sha256(body).hexdigest()
-    write_atomically(folder / MANIFEST_FILE, body + f"# seal {digest}\n".encode())
+    manifest = body + f"# seal {digest}\n".encode()
+    if sign:
+        sign(manifest)
+    write_atomically(folder / MANIFEST_FILE, manifest)
     return digest
 
 
@@ -81,7 +90,8 @@ def _state(path: Path | None, digest: str | None) -> str:
 def _files(folder: Path) -> dict[str, Path]:
     paths = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
     named = {_name(path.relative_to(folder)): path for path in paths}
-    return {name: named[name] for name in sorted(named) if name != MANIFEST_FILE}
+    own = {MANIFEST_FILE, *filter(SIGNATURE_FILE.fullmatch, named)}
+    return {name: named[name] for name in sorted(named.keys() - own)}
 
 
 def _name(relative: Path) -> str:

@@ -3,11 +3,15 @@ from datetime import timedelta
 
 import pytest
 
+from bench.config.station import load_station
 from bench.core.record import Step, Verdict
 from bench.core.verdict import conclude
 from bench.reports.certificate import render_certificate
+from bench.reports.names import plain_name
+from instruments.errors import InputError
 from tests.reports.pages import Page
 from tests.reports.records import MARKUP, STARTED, full_record
+from tests.support.files import with_plan, write
 
 
 def text_of(record):
@@ -24,7 +28,12 @@ def test_it_states_everything_that_a_certificate_must():
         "gyrobench 9.8.7",
         "SHA-256 " + "ab" * 32,
         "Guard band. A value passes if its whole 95 % interval",
-        "custom.offset 0.0200 ± 0.0050 deg ± 0.1 PASS table angle 64 , noise 36",
+        "Offset custom.offset 0.0200 ± 0.0050 deg ± 0.1 PASS",
+        "Offset custom.offset table angle 64 , noise 36",
+        "Date of issue 2026-03-04",
+        "Method The test plan of plain, revision abababababab",
+        "ILAC G8:09/2019, 4.2.3",
+        "coverage factor k = 1.96",
         "custom.ripple < 0.013 % ≤ 0.5 PASS",
         "custom.hidden not observable",
         "18,500 frames: 3 lost",
@@ -39,17 +48,88 @@ def test_it_states_everything_that_a_certificate_must():
     assert "SIMULATED" not in text
 
 
+LABORATORY = """extends = "virtual"
+[laboratory]
+name = "Example laboratory"
+address = "1 Example Road"
+place = "Cell 3"
+logo = "logo.svg"
+authoriser = "Head of quality"
+ambient = "20 to 24 °C"
+traceability = "Traceable to the SI."
+[table]
+certificate = "K-17"
+"""
+METHOD = 'method = { name = "ATP-7", revision = "C" }'
+LABELS = ["Customer", "Place of test", "Ambient", "Authorised by", "Traceability", "Certificate"]
+
+
+def test_the_laboratorys_details_reach_the_page(run_unit, tmp_path):
+    write(tmp_path, "lab/logo.svg", '<svg xmlns="http://www.w3.org/2000/svg"/>')
+    write(tmp_path, "lab/base.toml", LABORATORY)
+    station = write(tmp_path, "cell.toml", 'extends = "lab/base.toml"')
+    product = with_plan(tmp_path, "def test_a(check): check('custom.a', GOOD)", header=METHOD)
+    record = run_unit(product, station=station, customer=MARKUP, ambient="23.1 °C")
+    assert "Traceable" not in text_of(record)  # since it is simulated
+    page = Page(render_certificate(record.model_copy(update={"simulated": False})))
+    for expected in [
+        *LABELS,
+        "Example laboratory 1 Example Road",
+        "Customer <b>../1</b>",
+        "Place of test Cell 3 Ambient conditions 23.1 °C Method ATP-7, revision C",
+        "Authorised by Head of quality",
+        "VT-1 K-17",
+        "Traceable to the SI.",
+    ]:
+        assert expected in page.text
+    assert "script" not in page.tags
+    assert dict(page.attributes)["src"].startswith("data:image/svg+xml;base64,")
+
+
+def test_what_is_not_given_is_left_out_and_no_accreditation_is_claimed():
+    text = text_of(full_record())
+    assert not [label for label in [*LABELS, "ccredit", "17025"] if label in text]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ('logo = "none.png"', "No such"),
+        ('logo = "s.toml"', "not a PNG"),
+        ('country = "Peru"', "two"),
+    ],
+)
+def test_a_bad_laboratory_is_refused(tmp_path, line, cause):
+    with pytest.raises(InputError, match=f"laboratory.*{cause}"):
+        load_station(write(tmp_path, "s.toml", f'extends = "virtual"\n[laboratory]\n{line}'))
+
+
+@pytest.mark.parametrize(
+    ("name", "plain"),
+    [
+        ("accel.bias.x", "Accelerometer x bias"),
+        ("gyro.nonorthogonality.xy", "Gyro x–y non-orthogonality"),
+        ("gyro.scale_error.3", "Gyro 3 scale factor error"),
+        ("hrg.ripple.h2.angle", "HRG ripple 2nd harmonic angle"),
+        ("custom.warm_up", "Warm up"),
+    ],
+)
+def test_names_in_plain_words(name, plain):
+    assert plain_name(name) == plain
+
+
 def test_the_verdict_and_its_reasons_come_first():
     text = text_of(full_record(offset=0.2))
     order = ["FAIL The unit does not", "above its limit", "Findings", "Operator", "Results"]
+    order += ["Corrections", "Statements", "Annex A. Plots", "Uncertainty budgets"]
     assert sorted(order, key=text.index) == order
     assert "Approved by" not in text
 
 
 def test_each_step_shows_the_value_with_the_least_margin():
     # The fillers reach 0.073 of the 0.1 allowed.
-    assert "square. custom.filler.2 passed" in text_of(full_record(offset=0.02))
-    assert "square. custom.offset passed" in text_of(full_record(offset=-0.09))
+    assert "square. Filler 2 passed" in text_of(full_record(offset=0.02))
+    assert "square. Offset passed" in text_of(full_record(offset=-0.09))
 
 
 def test_a_step_is_not_said_to_pass_or_to_break_the_bench_when_it_did_neither():

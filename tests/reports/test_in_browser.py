@@ -68,7 +68,7 @@ def test_every_printed_page_stands_alone(certificate, paper):
         assert "SIMULATED · FAIL" in text
         assert 'imu <b>../1"' in text
         assert f"Page {number} of {len(pages)}" in text
-        assert "custom.filler" not in text or "Budget, % of variance" in text
+        assert "custom.filler" not in text or re.search("95 % interval|Budget, % of var", text)
     printed = re.findall(r"custom\.filler\.(\d+) -?0\.\d{4} ± 0\.0050", " ".join(pages))
     assert printed == [str(index) for index in range(ROWS)]
 

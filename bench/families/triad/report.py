@@ -16,17 +16,22 @@ def plot_fit(check: Checks, sensor: str, fit: TriadFit) -> None:
     channels, name = fit.channels, _NAMES.get(sensor, "Gyro")
     coarse, fine = _SHOWN[channels.unit]
     held_out, residuals = channels.seen.held_out, channels.residuals.values / si_factor(fine)
-    errors = (channels.seen.mean - channels.applied) / si_factor(fine)
-    numbers = np.arange(1, len(errors) + 1)
+    matrix = channels.model.matrix
+    # The mounting alone puts more of the other axes into an output than any of its own errors.
+    crossed = channels.applied @ np.nan_to_num(matrix - np.diag(np.diag(matrix))).T
+    errors = (channels.seen.mean - channels.applied - crossed) / si_factor(fine)
     ranges = ", ".join(f"±{reach / si_factor(coarse):.4g}" for reach in channels.model.ranges)
     against_model, left_over = [], []
     for index, axis in enumerate(triad_model.AXES):
         error, residual = errors[:, index], residuals[:, index]
+        along = channels.applied[:, index] / si_factor(coarse)
+        order = np.argsort(along)
+        modelled = (error - residual)[order]
         against_model += [
-            Series(label=f"{axis} measured", x=numbers, y=error, group=axis),
-            Series(label=f"{axis} model", x=numbers, y=error - residual, style="line", group=axis),
+            Series(label=f"{axis} measured", x=along, y=error, group=axis),
+            Series(label=f"{axis} model", x=along[order], y=modelled, style="line", group=axis),
         ]
-        applied = channels.applied[~held_out, index] / si_factor(coarse)
+        applied = along[~held_out]
         left_over.append(Series(label=axis, x=applied, y=residual[~held_out], group=axis))
     if held_out.any():
         applied = channels.applied[held_out].ravel() / si_factor(coarse)
@@ -34,10 +39,11 @@ def plot_fit(check: Checks, sensor: str, fit: TriadFit) -> None:
     check.chart(
         Chart(
             title=f"{name}: measured against model",
-            x_label="Dwell, in order of time",
+            x_label=f"Applied along the axis ({coarse})",
             y_label=f"Output minus applied ({fine})",
             series=against_model,
-            caption=f"Scale factor and linearity hold for the ranges tested: {ranges} {coarse}.",
+            caption="The other axes' share is taken out. "
+            f"Scale factor and linearity hold for the ranges tested: {ranges} {coarse}.",
         )
     )
     check.chart(

@@ -27,6 +27,7 @@ COMMANDS = {
     "recover": "Complete the records of runs that were killed.",
     "replay": "Recompute a run from its raw capture.",
     "verify": "Check that a run's files are unchanged.",
+    "sign": "Sign a sealed run, as its authoriser.",
     "export": "Write a run as CSV, HDF5 or a plug-in's format.",
     "history": "List past runs, export them, or write the dashboard.",
 }

@@ -15,7 +15,7 @@ from instruments.errors import InputError
 
 app = App()
 
-_FORMATS = {".csv": "csv", ".h5": "hdf5", ".hdf5": "hdf5"}
+_FORMATS = {".csv": "csv", ".h5": "hdf5", ".hdf5": "hdf5", ".xml": "dcc"}
 
 
 @app.command()
@@ -39,7 +39,7 @@ def export(
     """Write a run in another program's format.
 
     CSV and HDF5 hold every frame that the unit sent, with its time, the axes' angles and its
-    segment.
+    segment. DCC is the certificate as XML, in PTB's Digital Calibration Certificate.
     """
     from bench.storage.provenance import damage, require_outside
 

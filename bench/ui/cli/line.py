@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from bench.ui.cli.certificate_options import Ambient, Authoriser, Customer, SignKey
 from bench.ui.cli.usage import App
 
 app = App()
@@ -34,12 +35,18 @@ def line(
     seed: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="Seeds the first unit's noise.")
     ] = None,
+    sign_key: SignKey = None,
+    customer: Customer = "",
+    authoriser: Authoriser = "",
+    ambient: Ambient = "",
 ) -> None:
     """Test one unit after another: scan its serial, mount it, confirm, and read the verdict."""
     from bench.run import RunRequest
+    from bench.storage.sshsig import configured_key
     from bench.ui.terminal.display import terminal
     from bench.workflows.line.loop import Line
 
+    configured_key(sign_key)  # A bad key is found before a unit is mounted.
     request = RunRequest(
         product=product,
         serials=[],
@@ -49,6 +56,10 @@ def line(
         seed=seed,
         operator=operator,
         history=history,
+        sign_key=sign_key,
+        customer=customer,
+        authoriser=authoriser,
+        ambient=ambient,
     )
     with terminal() as events:
         code = Line(request, events, slots).work()

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from bench.ui.cli.certificate_options import Ambient, Authoriser, Customer, SignKey
 from bench.ui.cli.usage import App
 
 app = App()
@@ -41,6 +42,10 @@ def run(
     keyword: Annotated[
         str | None, typer.Option("-k", metavar="EXPR", help="Only some steps; never a PASS.")
     ] = None,
+    sign_key: SignKey = None,
+    customer: Customer = "",
+    authoriser: Authoriser = "",
+    ambient: Ambient = "",
 ) -> None:
     """Test a unit and issue its certificate."""
     from bench.run import RunRequest, exit_code, run_plan
@@ -57,6 +62,10 @@ def run(
         purpose="reference" if reference else "production",
         schedule=schedule,
         history=history,
+        sign_key=sign_key,
+        customer=customer,
+        authoriser=authoriser,
+        ambient=ambient,
         pytest_args=["-k", keyword] if keyword else [],
     )
     with terminal() as events:

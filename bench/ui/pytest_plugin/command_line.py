@@ -30,6 +30,10 @@ _OPTIONS = {
     "operator": "who runs the test (default: the login name)",
     "history": "the history database's URL",
     "schedule": "adaptive or fixed (default: as the product says)",
+    "sign-key": "an OpenSSH Ed25519 key file (default: $GYROBENCH_SIGN_KEY)",
+    "customer": "the customer's name and address",
+    "authoriser": "who authorises the certificate (default: as the station says)",
+    "ambient": "the room's conditions (default: as the station says)",
 }
 _NO_RUN = ("help", "collectonly", "showfixtures", "show_fixtures_per_test", "markers", "setupplan")
 _NOTHING_RUNS = "PYTEST_ADDOPTS or the ini file sets {}, so no step would run"
@@ -150,4 +154,8 @@ def _request(config: pytest.Config) -> RunRequest:
         operator=given["operator"] or "",
         history=given["history"],
         schedule=given["schedule"],
+        sign_key=given["sign-key"],
+        customer=given["customer"] or "",
+        authoriser=given["authoriser"] or "",
+        ambient=given["ambient"] or "",
     )
