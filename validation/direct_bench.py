@@ -1,10 +1,13 @@
 """The virtual bench's physics fed straight to the estimators, with no ports, files or pytest."""
 
 from dataclasses import dataclass, field
+from itertools import count
+from math import degrees, radians
 from types import SimpleNamespace
 
 import numpy as np
 
+from bench.capture import layout
 from bench.capture.samples import Samples
 from bench.capture.segment import Readback
 from bench.control.drive import Drive
@@ -12,6 +15,7 @@ from bench.control.emulation import place_of
 from bench.control.fixture import FixtureState
 from bench.control.motion import Motion
 from bench.control.position_probe import probe
+from bench.control.settling import USUAL_SETTLING
 from bench.control.stage import Stage
 from bench.core.estimate import K95
 from instruments.motion.axis import Axis, AxisStatus
@@ -20,11 +24,19 @@ from instruments.virtual.bench import build_world
 from instruments.virtual.clock import SteppedClock
 from instruments.virtual.fixture import FixtureWorld, VirtualFixture
 from instruments.virtual.physics import turned_by
+from instruments.virtual.slow_link import ReplyTimes
+
+_FRAME_WAIT = 0.025
+"""The mean time for which a live run waits for a segment's last frames."""
 
 
 class DirectAxis(Axis):
-    def __init__(self, mechanics):
-        self._mechanics = mechanics
+    """A controller that takes two exchanges to start a motion, and two for a reading."""
+
+    def __init__(self, mechanics, seed):
+        self._mechanics, self._clock = mechanics, mechanics.clock
+        reply_time = mechanics.servo.reply_time
+        self._replies = any(reply_time) and ReplyTimes(self._clock, reply_time, seed)
 
     def identify(self):
         return "direct"
@@ -33,19 +45,32 @@ class DirectAxis(Axis):
         pass
 
     def move_to(self, position, rate, acceleration):
-        self._mechanics.move_to(*map(float, np.degrees([position, rate, acceleration])))
+        self._start(self._mechanics.move_to, position, rate, acceleration)
 
     def spin(self, rate, acceleration):
-        self._mechanics.jog(*map(float, np.degrees([rate, acceleration])))
+        self._start(self._mechanics.jog, rate, acceleration)
 
     def stop(self):
-        self._mechanics.stop()
+        self._exchange(self._mechanics.stop)
 
     def status(self):
-        return AxisStatus(np.radians(self._mechanics.position()), self._mechanics.is_moving())
+        moving, asked = self._exchange(self._mechanics.is_moving), self._clock.now()
+        position = radians(self._exchange(self._mechanics.position))
+        return AxisStatus(position, moving, (asked, self._clock.now()))
 
     def close(self):
         pass
+
+    def _start(self, command, *values):
+        self._exchange(lambda: None)
+        self._exchange(lambda: command(*map(degrees, values)))
+
+    def _exchange(self, act):
+        if not self._replies:
+            return act()
+        rest, reply = self._replies.before(), act()
+        self._clock.sleep(rest)
+        return reply
 
 
 def draw_station_errors(station, rng):
@@ -111,29 +136,33 @@ class DirectBench:
         if self.station.config.fixture:
             turned = VirtualFixture(self.spec.fixture, self._clock, self.spec.seed, 0)
             self._world = FixtureWorld(**vars(self._world), fixture=turned)
+        envelope, seeds = self.product.header.envelope, count(self.spec.seed)
         drives = {
-            role: Drive(
-                role, DirectAxis(axes[role]), config, self.product.header.envelope, self._clock
-            )
+            role: Drive(role, DirectAxis(axes[role], next(seeds)), config, envelope, self._clock)
             for role, config in self.station.axes.items()
         }
         adaptive = self.product.header.schedule == "adaptive"
         self._stage = stage = Stage(drives, self._clock, site.clock_accuracy, adaptive)
-        self._readings = []
-        stage.on_poll.append(
-            lambda: self._readings.append(
-                (
-                    self._clock.now(),
-                    stage.table.status.position,
-                    stage.tilt.status.position if stage.tilt else 0.0,
-                )
-            )
-        )
+        self._readings, self._read = np.empty(1024, layout.READING), 0
+        stage.on_poll.append(self._note_reading)
+        self.before_moving()
         stage.prepare()
         fixture = FixtureState(self.station, self._turn_fixture)
         for name, procedure in self.procedures().items():
             self._procedure, self._round = name, 0
             procedure(Motion(stage, self, fixture))
+
+    def before_moving(self):
+        """With no unit to judge the settling by, it is taken to be the usual."""
+        self._stage.note_settling(USUAL_SETTLING, self._stage.drives)
+
+    def _note_reading(self):
+        if self._read == len(self._readings):
+            self._readings = np.tile(self._readings, 2)
+        stage = self._stage
+        angles = stage.table.status.position, stage.tilt.status.position if stage.tilt else 0.0
+        self._readings[self._read] = (stage.timed.read_at, *angles, stage.timed.timing)
+        self._read += 1
 
     def _turn_fixture(self, position, previous):
         if previous:
@@ -153,13 +182,21 @@ class DirectBench:
 
     def take(self, label, meta, action, prepare):
         prepare()
-        stage, self._readings = self._stage, []
-        stage.poll()
+        stage = self._stage
+        stage.refresh()
         start, table = self._clock.now(), stage.pose[0]
         action()
-        readback = Readback(*np.array(self._readings).T)
-        motion = (start, self._clock.now(), (table, stage.pose[0]), stage.table.rate, readback)
+        end, tables = self._clock.now(), (table, stage.pose[0])
+        delay = self.delay(action, start, end)
+        start, end = start + delay, end + delay
+        stage.wait(end + _FRAME_WAIT - self._clock.now())
+        readback = Readback.around(self._readings[: self._read], start, end)
+        motion = (start, end, tables, stage.table.rate, readback)
         self.takes.append(Take(self._procedure, label, self._round, meta, *motion))
+
+    def delay(self, action, start, end):
+        """By how much a segment that was just waited out is put off."""
+        return 0.0
 
     def begin_round(self, number, evaluate):
         self._round = number

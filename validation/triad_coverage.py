@@ -1,68 +1,79 @@
-"""Do the 95 % intervals of the triad plans cover the truth 95 % of the time?
+"""Do the 95 % intervals of the triad plans hold the truth, on benches with unkind mechanics?
 
-    python -m validation.triad_coverage [UNITS]
+    python -m validation.triad_coverage [UNITS [SEED]]
 
-Each unit is drawn afresh, and so is the station that tests it.
+Each unit has accelerometers, gyros and magnetometers. It is drawn afresh, and so is its station.
 """
 
 import sys
-from collections import defaultdict
 from dataclasses import replace
 from functools import cache
-from multiprocessing import Pool
 from types import SimpleNamespace
 
 import numpy as np
 
 from bench.config.product import load_product
 from bench.config.station import load_station
-from bench.core.estimate import K95
+from bench.families.triad import naming
 from bench.families.triad.fitting import fit_triad
+from bench.families.triad.fixtures import _after_sweeping, _after_tumbling
+from bench.families.triad.procedure import RATES, TUMBLE
 from instruments.units import STANDARD_GRAVITY, si_factor
 from instruments.virtual.physics import turned_by
-from instruments.virtual.sensors.triad import AccelerometerSpec, GyroSpec, MagnetometerSpec
-from validation.direct_bench import DirectBench, draw_station_errors
+from instruments.virtual.sensors import Stimulus
+from instruments.virtual.sensors.triad import ZERO, AccelerometerSpec, GyroSpec, MagnetometerSpec
+from validation.coverage_tally import EVERY_ROUND, Tally, score
+from validation.direct_run import DirectRun, draw_mechanics, draw_station
 
-WANTED = (0.93, 0.98)
-PERIOD = 0.01
-PERIOD_ACCURACY = 3e-5
+SAMPLE_RATE = 100.0
 # Each sensor's typical bias and white noise, in its own unit.
-SENSORS = {AccelerometerSpec: (2e-3, 6e-5), GyroSpec: (0.02, 1.5e-3), MagnetometerSpec: (0.2, 4e-3)}
+SENSORS = {AccelerometerSpec: (1e-3, 6e-5), GyroSpec: (8e-3, 1.5e-3), MagnetometerSpec: (0.1, 4e-3)}
+_PAIRS = [gyro + force for gyro in "xyz" for force in "xyz"]
+_STEADY = {"noise": ZERO, "resolution": 0, "filter_ms": 0}
 
 
 @cache
 def setup():
-    imu = load_product("imu")
-    units = {**imu.wire.units(), **load_product("magnetometer").wire.units()}
-    sections = {key: imu.sections[key] for key in ("tumble", "rates")}
+    imu, magnetometer = load_product("imu"), load_product("magnetometer")
+    units = {**imu.wire.units(), **magnetometer.wire.units()}
     return replace(
-        imu, sections=sections, wire=SimpleNamespace(units=lambda: units)
+        imu,
+        sections={key: imu.sections[key] for key in ("tumble", "rates")},
+        limits={**magnetometer.limits, **imu.limits},
+        wire=SimpleNamespace(units=lambda: units, sample_rate=SAMPLE_RATE),
     ), load_station()
 
 
-def draw_sensor(kind, rng):
+def draw_sensor(kind, rng, filter_ms):
     bias, noise = SENSORS[kind]
-    noise *= 2 ** rng.uniform(-1, 1)
+    noise *= 2 ** rng.uniform(-1, 0.5)
 
-    def three(spread):
-        return tuple(rng.normal(0, spread, 3))
+    def three(spread, chance=1.0):
+        return tuple(rng.normal(0, spread, 3) * (rng.random() < chance))
 
-    extra = {"g_sensitivity": (three(3e-3), three(3e-3), three(3e-3))} if kind is GyroSpec else {}
+    if kind is GyroSpec:
+        extra = {"g_sensitivity": [three(1.5e-3) for _ in "xyz"], "full_scale": 200}
+    else:
+        extra = {"coupling": three(4e-4, 0.3)}
     return kind(
-        scale=tuple(1 + rng.normal(0, 1e-3, 3)),
+        scale=tuple(1 + rng.normal(0, 5e-4, 3)),
         bias=three(bias),
-        nonorthogonality=three(0.04),
-        asymmetry=three(4e-4),
-        quadratic=three(3e-4),
-        cubic=three(8e-4),
+        nonorthogonality=three(0.02),
+        asymmetry=three(3e-4),
+        quadratic=three(2e-4),
+        cubic=three(4e-4),
         noise=noise,
-        drift=noise * 10 ** rng.uniform(-2, 0),
+        drift=noise * 10 ** rng.uniform(-2, -0.7),
+        instability=noise * rng.uniform(0, 0.3) * (rng.random() < 0.3),
+        warm_up=three(3 * noise, 0.5),
+        warm_up_time=10 ** rng.uniform(1, 2.5),
+        filter_ms=filter_ms,
         resolution=noise,
         **extra,
     )
 
 
-def planted(spec, mounting, ranges):
+def planted(spec, mounting, ranges, start):
     """The truth behind each quantity, by its definition, from the virtual sensor's own numbers."""
     to_si = si_factor(spec.unit)
     x = np.linspace(-1, 1, 201)[:, None] * ranges / to_si / spec.full_scale
@@ -74,71 +85,85 @@ def planted(spec, mounting, ranges):
     gains = np.linalg.svd(scale[:, None] * spec.axes(), compute_uv=False)
     truth = {
         "scale": scale,
-        "bias": np.multiply(spec.bias, to_si),
+        "bias": (spec.bias + np.multiply(spec.warm_up, np.exp(-start / spec.warm_up_time))) * to_si,
         "asymmetry": (up - down) / scale,
         "nonlinearity": np.abs(curve - x * np.where(x > 0, up, down)).max(axis=0) / (scale * x[-1]),
         "nonorthogonality": np.radians(spec.nonorthogonality),
         "misalignment": np.radians(mounting),
-        "modulus_error": [np.abs(gains - 1).max()],
     }
     if isinstance(spec, GyroSpec):
         per_force = np.array(spec.g_sensitivity) * to_si / STANDARD_GRAVITY
         truth["g_sensitivity"] = (per_force @ turned_by(mounting).T).ravel()
+    names = {"nonorthogonality": ("xy", "xz", "yz"), "g_sensitivity": _PAIRS}
+    return {"modulus_error.before": np.abs(gains - 1).max()} | {
+        f"{kind}.{key}": value
+        for kind, values in truth.items()
+        for key, value in zip(names.get(kind, "xyz"), values, strict=True)
+    }
+
+
+def held_out_truth(run, spec, stream, fit):
+    """What a run without noise, on a perfect station, would find at the held-out motions."""
+    channels, gyro = fit.channels, isinstance(spec, GyroSpec)
+    segments = [each for each in run.takes if gyro or each.procedure == TUMBLE]
+    wandering = spec.model_copy(update={**_STEADY, "bias": ZERO})
+    wander = run.means(wandering.build(np.random.default_rng(stream), SAMPLE_RATE), segments)
+    size_error = run.spec.field_error if spec.column == "mag" else run.spec.gravity_error
+    applied = channels.applied @ turned_by(run.unit.mounting) * (1 + size_error)
+
+    def outputs(**changes):
+        changes |= {**_STEADY, "drift": ZERO, "instability": ZERO, "warm_up": ZERO}
+        sensor = spec.model_copy(update=changes).build(np.random.default_rng(0), SAMPLE_RATE)
+        felt = Stimulus(channels.seen.start, 1 / SAMPLE_RATE, applied, applied, applied)
+        return np.column_stack(list(sensor.sample(felt).values()))
+
+    departures = wander + outputs() - outputs(coupling=ZERO)
+    truth = {
+        "model_error": np.abs(channels.residuals.held_out_weights @ departures.T.ravel()).max()
+    }
+    if not gyro:
+        moduli = np.linalg.norm(
+            (outputs() + wander - channels.model.bias) @ fit.correction.T, axis=1
+        )
+        errors = channels.seen.held_out_means @ moduli / np.linalg.norm(applied[0]) - 1
+        truth["modulus_error.after"] = np.abs(errors).max()
     return truth
 
 
-def one_unit(seed):
-    """For each kind of quantity: whether each interval holds the truth, and whether it tops it."""
-    (product, station), rng = setup(), np.random.default_rng([2, seed])
-    errors, mounting = draw_station_errors(station, rng), rng.normal(0, 1, 3)
-    bench = DirectBench(product, station, errors)
-    stimulus = bench.stimulus(mounting, PERIOD)
-    timing = np.hypot(PERIOD_ACCURACY, station.config.site.clock_accuracy) / K95
-    period = PERIOD * (1 + rng.normal(0, timing))
-    results = {}
-    for index, kind in enumerate(SENSORS):
-        spec = draw_sensor(kind, rng)
-
-        def rig_with(spec, index=index):
-            sensor = spec.build(np.random.default_rng([3, seed, index]), 1 / PERIOD)
-            return bench.rig(stimulus, sensor.sample(stimulus), period, PERIOD_ACCURACY)
-
-        fit = fit_triad(rig_with(spec), spec.column)
-        truth = planted(spec, mounting, fit.channels.model.ranges)
-        if kind is not GyroSpec:
-            quiet = rig_with(spec.model_copy(update={"noise": (0, 0, 0), "resolution": 0}))
-            held_out = [each for each in quiet.segments("tumble") if each.meta["held_out"]]
-            means = np.array([each.samples.triad(spec.column).mean(axis=0) for each in held_out])
-            moduli = np.linalg.norm((means - fit.channels.model.bias) @ fit.correction.T, axis=1)
-            size_error = errors.field_error if kind is MagnetometerSpec else errors.gravity_error
-            size = fit.channels.model.ranges[0] * (1 + size_error)
-            truth["corrected_modulus_error"] = [np.abs(moduli / size - 1).max()]
-        for name, values in truth.items():
-            found = getattr(fit, name)
-            estimates = found.values() if isinstance(found, dict) else [found]
-            results[f"{spec.column}.{name}"] = [
-                (each.span[0] <= value <= each.span[1], value <= each.span[1])
-                for each, value in zip(estimates, values, strict=True)
-            ]
-    return results
+def one_unit(seed, number):
+    (product, station), rng = setup(), np.random.default_rng([seed, number])
+    station, every_round = draw_station(station, rng), number % EVERY_ROUND == EVERY_ROUND - 1
+    filter_ms = rng.uniform(5, 40) * (rng.random() < 0.5)
+    specs = {
+        (seed, number, i): draw_sensor(kind, rng, filter_ms) for i, kind in enumerate(SENSORS, 1)
+    }
+    unit = SimpleNamespace(
+        sensors=[spec.build(np.random.default_rng(s), SAMPLE_RATE) for s, spec in specs.items()],
+        mounting=rng.normal(0, 0.5, 3),
+        clock_error=rng.normal(0, 8e-5),
+    )
+    evaluate = {TUMBLE: _after_tumbling, RATES: _after_sweeping}
+    run = DirectRun(
+        product, station, draw_mechanics(station, rng), unit, evaluate, rng, every_round
+    )
+    rig, accuracy = run.so_far(), station.config.site.clock_accuracy
+    found = {"clock.error": run.timed_period().clock_error(SAMPLE_RATE, accuracy)}
+    truths = {"clock.error": unit.clock_error}
+    for stream, spec in specs.items():
+        fit = fit_triad(rig, spec.column)
+        found |= naming.in_motion(spec.column, fit) | naming.at_rest(spec.column, fit)
+        truth = planted(spec, unit.mounting, fit.channels.model.ranges, run.takes[0].start)
+        truth |= held_out_truth(run, spec, stream, fit)
+        truths |= {f"{spec.column}.{name}": value for name, value in truth.items()}
+    return score(run, found, truths, every_round)
 
 
-def coverage(units, mapper=map):
-    outcomes = defaultdict(list)
-    for results in mapper(one_unit, range(units)):
-        for name, each in results.items():
-            outcomes[name] += each
-    return {name: np.mean(each, axis=0) for name, each in outcomes.items()}
+def coverage(units, seed):
+    return Tally(one_unit(seed, number) for number in range(units))
 
 
-def main(units=1000):
-    with Pool() as pool:
-        shares = coverage(units, pool.imap)
-    print(f"{units} units{'covered':>32}  truth not above the interval")
-    for name, (covered, topped) in shares.items():
-        mark = "" if WANTED[0] <= covered <= WANTED[1] else "  MISS"
-        print(f"{name:<34}{covered:8.1%}{topped:8.1%}{mark}")
-    return int(not all(WANTED[0] <= covered <= WANTED[1] for covered, _ in shares.values()))
+def main(units=1000, seed=11):
+    return coverage(units, seed).report()
 
 
 if __name__ == "__main__":

@@ -85,10 +85,6 @@ class Capture:
 
     def _segment(self, take: dict[str, Any], size: int, readings: NDArray[np.void]) -> Segment:
         start, end = take["start"], take["end"]
-        first = max(int(np.searchsorted(readings["time"], start, side="right")) - 1, 0)
-        near = readings[first : np.searchsorted(readings["time"], end) + 1]
-        # Polls at one instant repeat each other.
-        near = near[np.diff(near["time"], append=np.inf) > 0]
         return Segment(
             take["label"],
             take["meta"],
@@ -99,7 +95,7 @@ class Capture:
             tuple(take["tilt"]),
             take["table_rate"],
             [(time, text) for time, text in take["commands"]],
-            Readback(near["time"], near["table"], near["tilt"]),
+            Readback.around(readings, start, end),
             self.stream,
             self.stream.window(start, end, size),
         )

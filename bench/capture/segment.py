@@ -3,11 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from bench.capture.samples import Samples
 from bench.capture.stream import UnitStream, Window
 from bench.core.estimate import Array
+
+_LEAST_MOVE = np.radians(0.3)
+"""More than a servo overshoots."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,25 @@ class Readback:
     time: Array
     table: Array
     tilt: Array
+    timing: Array
+    """Each was taken within this many seconds of its `time`."""
+    approach: tuple[float, float]
+    """The sign of the table's and the tilt's last move before the segment; 0 if none is known."""
+
+    @classmethod
+    def around(cls, readings: NDArray[np.void], start: float, end: float) -> Self:
+        """From all of a run's readings."""
+        first = max(int(np.searchsorted(readings["time"], start, side="right")) - 1, 0)
+        near = readings[first : np.searchsorted(readings["time"], end) + 1]
+        # Polls at one instant repeat each other.
+        near = near[np.diff(near["time"], append=np.inf) > 0]
+        table, tilt = (_last_move(readings[axis][: first + 1]) for axis in ("table", "tilt"))
+        return cls(near["time"], near["table"], near["tilt"], near["timing"], (table, tilt))
+
+
+def _last_move(angles: Array) -> float:
+    away = np.flatnonzero(np.abs(angles - angles[-1:]) > _LEAST_MOVE)
+    return float(np.sign(angles[-1] - angles[away[-1]])) if len(away) else 0.0
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from instruments.wire.format import WireFormat
 _BLOCK_BYTES = 1 << 20
 _CACHE_BYTES = 16 << 20
 _CLOCK_WANDER = 2e-5
+_MOST_FILLED = 0.3
 _DEFECTS = ("lost", "corrupt", "repeated", "flagged")
 _PLACE = np.dtype([("offset", "i8"), ("tick", "i8"), ("counter", "i8"), ("arrival", "f8")])
 
@@ -51,7 +52,7 @@ class UnitStream:
     """
 
     def __init__(self, folder: Path, wire: WireFormat, latency: float) -> None:
-        self._folder, self._wire, self._latency = folder, wire, latency
+        self._folder, self._wire, self.latency = folder, wire, latency
         self._decoder = wire.decoder()
         self._arrivals = np.empty(0, layout.ARRIVAL)
         self._places = np.empty(0, _PLACE)
@@ -98,14 +99,15 @@ class UnitStream:
         period, places = self.period(size), self._known(size)
 
         def lag(low: float, high: float) -> float:
-            near = places[slice(*np.searchsorted(places["arrival"], [low, high]))]
+            between = np.add([low, high], self.latency)
+            near = places[slice(*np.searchsorted(places["arrival"], between))]
             return float(np.min(near["arrival"] - near["tick"] * period.seconds, initial=np.inf))
 
         reach = 0.6 + 2 * period.seconds
         before, after = lag(start - reach, start + reach), lag(end - reach, end + reach)
         if not np.isfinite(before + after):
             return Window(0, 0, 0.0, period, 0.0, False)
-        origin = min(before, after) - self._latency - period.seconds / 2
+        origin = min(before, after) - self.latency - period.seconds / 2
         first = int(np.ceil((start - origin) / period.seconds + 0.5))
         stop = int(np.floor((end - origin) / period.seconds + 0.5))
         covered = 0 <= first < stop <= places["tick"][-1] + 1
@@ -142,6 +144,13 @@ class UnitStream:
             yield _on_grid(np.arange(wanted, window.stop), carried_tick, carried, units, window)
         elif wanted < window.stop:
             raise BenchError("the capture has no readable frames where its journal lists a dwell")
+
+    def samples(self, start: float, end: float) -> Samples | None:
+        """Those of a short stretch of bench time; None unless most of them came."""
+        window = self.window(start, end)
+        if not window.covered or self.spoilage(window, _MOST_FILLED):
+            return None
+        return Samples.join(list(self.blocks(window)))
 
     def frames(self, first: int = 0, stop: int | None = None) -> Iterator[Numbered]:
         """Decode again the frames around those sample numbers, in the wire format's own units."""

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.core.estimate import Array
+from bench.core.estimate import Array, Estimate
 
 JUMP = 0.025
 """A step in the envelope above this many seconds means frames that the counter did not show."""
 
 _WINDOW = 2.0
 _LEAST_JITTER = 0.001
+_PHASES_JUDGED = 200
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Period:
     seconds: float
     accuracy: float
     """The 95 % half-width, as a fraction; the bench clock's own error is not in it."""
+
+    def clock_error(self, sample_rate: float, clock_accuracy: float) -> Estimate:
+        """The true sample rate over the nominal one, minus 1."""
+        if self.accuracy >= 1:
+            return Estimate.unobservable("too few frames arrived to time them")
+        budget = {"arrival jitter": self.accuracy, "bench clock": clock_accuracy}
+        return Estimate.from_budget(1 / (self.seconds * sample_rate) - 1, budget)
 
 
 def measure_period(ticks: Array, arrivals: Array, nominal: float) -> Period:
@@ -47,6 +55,22 @@ def measure_period(ticks: Array, arrivals: Array, nominal: float) -> Period:
         steps = times - counts * np.quantile(times / counts, 0.5, method="lower")
         smooth = np.abs(steps) < JUMP
         period = times[smooth].sum() / counts[smooth].sum()
-        jitter = max(float(np.std((times - counts * period)[smooth])), _LEAST_JITTER)
-        accuracy = 2 * jitter * np.sqrt(1 + np.sum(~smooth)) / times[smooth].sum()
+        left = (times - counts * period)[smooth]
+        slip = max(2 * np.std(left), np.abs(left).max(), 2 * _LEAST_JITTER)
+        slip = max(slip, _hidden_slip(ticks, arrivals, period))
+        accuracy = slip * np.sqrt(1 + np.sum(~smooth)) / times[smooth].sum()
     return Period(float(period), float(accuracy))
+
+
+def _hidden_slip(ticks: Array, arrivals: Array, period: float) -> float:
+    """How far the unit's clock can slip unseen behind an adapter that polls in step with it.
+
+    Frames then arrive at only a few phases of their period, and the envelope moves in steps.
+    """
+    if np.median(np.diff(ticks[-_PHASES_JUDGED:])) < 2:
+        return 0.0
+    phases = np.exp(2j * np.pi * (arrivals[-_PHASES_JUDGED:] / period % 1))
+    for steps in (1, 2, 3, 4):
+        if abs(np.mean(phases**steps)) > 0.4:
+            return 0.9 * period / steps
+    return 0.0

@@ -70,6 +70,9 @@ class AxisConfig(InstrumentConfig):
     """The ends of travel or of the cable wrap."""
     slip_ring: bool = False
     position_accuracy: NonNegative
+    """Of the load's angle against the read-back, with half of any backlash."""
+    wobble: NonNegative | None = None
+    """How far the axis's direction wanders or sags. None takes `position_accuracy`."""
     rate_accuracy: Fraction = 0.001
     rate_ripple: Fraction = 0.001
     position_tolerance: Positive = 0.01
@@ -86,7 +89,10 @@ class AxisConfig(InstrumentConfig):
 
     @property
     def accuracy(self) -> AxisAccuracy:
-        return AxisAccuracy(radians(self.position_accuracy), self.rate_accuracy, self.rate_ripple)
+        wobble = self.position_accuracy if self.wobble is None else self.wobble
+        return AxisAccuracy(
+            radians(self.position_accuracy), self.rate_accuracy, self.rate_ripple, radians(wobble)
+        )
 
 
 class MagneticField(Section):
@@ -137,7 +143,7 @@ class Slot(Section):
     lever_arm: Vector = (0.0, 0.0, 0.0)
     """In metres."""
     lever_arm_accuracy: NonNegative = 0.02
-    latency: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    latency: Annotated[float, Field(ge=0, le=10)] = 0.0
     """Seconds from the end of a sample to its earliest arrival."""
 
 

@@ -34,6 +34,9 @@ class Drive:
         self.rate = 0.0
         self.status = AxisStatus(0.0, False)
         self.read_at, self.timing = 0.0, 0.0
+        """The position was taken within `timing` seconds of `read_at`."""
+        self.read_time = 0.0
+        """How long all the queries of the last reading took."""
         self.holding = False
         self._spin_mark: tuple[float, float, float] | None = None
         self._clock_accuracy = 0.0
@@ -132,7 +135,9 @@ class Drive:
     def read(self) -> AxisStatus:
         asked = self._clock.now()
         self.status = self.axis.status()
-        self.timing = (self._clock.now() - asked) / 2
+        self.read_time = self._clock.now() - asked
+        asked, answered = self.status.taken_between or (asked, asked + self.read_time)
+        self.timing = (answered - asked) / 2
         self.read_at = asked + self.timing
         if not isfinite(self.status.position):
             raise MotionError(f"the {self.role} reads {self.status.position}")

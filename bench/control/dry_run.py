@@ -12,6 +12,7 @@ from bench.control.drive import Drive
 from bench.control.fixture import FixtureState
 from bench.control.motion import Action, Evaluate, Motion, Route
 from bench.control.position_probe import probe
+from bench.control.settling import USUAL_SETTLING
 from bench.control.stage import Stage
 from bench.maths.rig_geometry import FixturePosition
 from instruments.errors import BenchError, InputError
@@ -50,6 +51,7 @@ def dry_run_procedures(product: Product, station: Station) -> dict[str, DryRun]:
         for role, config in station.axes.items()
     }
     stage = Stage(drives, clock, station.config.site.clock_accuracy, header.schedule == "adaptive")
+    stage.note_settling(USUAL_SETTLING, drives)
     stage.prepare()
     results = {}
 

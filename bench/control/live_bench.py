@@ -18,6 +18,7 @@ from bench.control.rig import Rig
 from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.interrupts import Interrupts
 from bench.control.safety.watchdog import Watchdog
+from bench.control.settling import SettlingJudge, sensed_columns
 from bench.control.supervised_axes import SupervisedAxes
 from bench.control.unit_links import UnitLinks
 from bench.core.events import (
@@ -89,6 +90,7 @@ class LiveBench:
         )
         self.stage.on_poll.append(self._on_poll)
         self.stage.announce = lambda text: operator.publish(NoticeEvent(text))
+        self._settling = SettlingJudge(self.stage, sensed_columns(product.wire.units()))
         changer = FixtureChanger(
             self.stage,
             self.axes.monitor,
@@ -179,7 +181,7 @@ class LiveBench:
             raise BenchError(mounted.fault)
 
     def _new_recorder(self, name: str) -> Recorder:
-        return Recorder(name, self.stage, self.mounted_units, self._send)
+        return Recorder(name, self.stage, self._settling, self.mounted_units, self._send)
 
     def _send(self, line: str, route: Route, clear: str | None) -> None:
         try:
@@ -201,10 +203,10 @@ class LiveBench:
             raise NoUnitLeft(self.mounted_units[0].fault)
 
     def _on_poll(self) -> None:
-        table, tilt = self.stage.table, self.stage.tilt
+        table, tilt, timed = self.stage.table, self.stage.tilt, self.stage.timed
         tilt_angle = tilt.status.position if tilt else 0.0
         for mounted in self.mounted_units:
-            mounted.writer.reading(table.read_at, table.status.position, tilt_angle, table.timing)
+            mounted.writer.reading(timed.read_at, table.status.position, tilt_angle, timed.timing)
             mounted.writer.check()
         monitor = self.axes.monitor
         self.axes.heartbeat()

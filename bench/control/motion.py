@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from bench.control.drive import Drive
 from bench.control.fixture import SEATING_KEY, FixtureState
 from bench.control.route import move_times, quickest_order
+from bench.control.settling import PlainWait
 from bench.control.stage import POLL, Stage
 from bench.core.estimate import Array, Estimate
 from instruments.errors import MotionError
@@ -127,7 +128,8 @@ class Motion:
             self._recording = nested
 
     def dwell(self, label: str, seconds: float, **meta: Any) -> None:
-        self.take(label, lambda: self.wait(seconds), **meta)
+        """Record a rest. On an adaptive schedule it begins once the units are calm."""
+        self.take(label, PlainWait(lambda: self.wait(seconds)), **meta)
 
     def spin(
         self, label: str, rate: float, seconds: float, poll: float | None = None, **meta: Any

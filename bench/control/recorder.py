@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Any
 
+from bench.capture.samples import Samples
 from bench.capture.writer import CaptureWriter
 from bench.control.motion import Action, Evaluate, Route
 from bench.control.rig import Rig
+from bench.control.settling import PlainWait, SettlingJudge
 from bench.control.stage import Stage
 from bench.control.stopping_rule import has_failed, needs_more
 from instruments.errors import BenchError, MotionError
 
-_ARRIVAL_WAITS = (0.02, 0.02, 0.06, 0.2, 0.3)
+_SOONEST_ARRIVAL = 0.02
+_ARRIVAL_WAITS = (0.02, 0.06, 0.2, 0.3)
 
 
 @dataclass(eq=False)
@@ -34,11 +38,13 @@ class Recorder:
         self,
         name: str,
         stage: Stage,
+        settling: SettlingJudge,
         mounted_units: Sequence[MountedUnit],
         send: Callable[[str, Route, str | None], None],
     ) -> None:
         self.name, self.round = name, 0
         self._stage, self._mounted_units, self._send = stage, mounted_units, send
+        self._settling = settling
         self._header = mounted_units[0].rig.product.header
         self._numbers = count()
         self._commands: list[tuple[float, str]] = []
@@ -50,7 +56,7 @@ class Recorder:
         while waiting:
             prepare()
             pauses = self._stage.pauses
-            facts = {**entry, "label": label, "meta": meta, **self._record(action)}
+            facts = {**entry, "label": label, "meta": meta, **self._record(action, waiting)}
             if self._stage.pauses == pauses:
                 self._await_frames(waiting, facts["start"], facts["end"])
                 waiting = [each for each in waiting if self._file(each, facts, repeats_left)]
@@ -85,15 +91,19 @@ class Recorder:
             raise NoUnitLeft(self._mounted_units[0].fault)
         return live
 
-    def _record(self, action: Action) -> dict[str, Any]:
+    def _record(self, action: Action, mounted_units: Sequence[MountedUnit]) -> dict[str, Any]:
         stage = self._stage
         self._commands = []
-        stage.poll()
+        stage.refresh()
         start, (table, tilt), rate = stage.clock.now(), stage.pose, stage.table.rate
         action()
+        end = stage.clock.now()
+        if isinstance(action, PlainWait) and self._header.schedule == "adaptive":
+            delay = self._settling.delay(start, end, partial(self._outputs, mounted_units))
+            start, end = start + delay, end + delay
         return {
             "start": start,
-            "end": stage.clock.now(),
+            "end": end,
             "table": [table, stage.pose[0]],
             "tilt": [tilt, stage.pose[1]],
             "table_rate": rate if rate == stage.table.rate else 0.0,
@@ -103,12 +113,20 @@ class Recorder:
     def _await_frames(self, mounted_units: Sequence[MountedUnit], start: float, end: float) -> None:
         """The segment's last frames are still on their way."""
         streams = [mounted.rig.capture.stream for mounted in mounted_units]
-        for seconds in _ARRIVAL_WAITS:
+        due = end + max(stream.latency for stream in streams) + _SOONEST_ARRIVAL
+        for seconds in (due - self._stage.clock.now(), *_ARRIVAL_WAITS):
             self._stage.wait(seconds)
             for stream in streams:
                 stream.catch_up()
             if all(stream.window(start, end).covered for stream in streams):
                 return
+
+    def _outputs(
+        self, mounted_units: Sequence[MountedUnit], start: float, end: float
+    ) -> dict[object, Samples]:
+        self._await_frames(mounted_units, start, end)
+        found = {each: each.rig.capture.stream.samples(start, end) for each in mounted_units}
+        return {mounted: samples for mounted, samples in found.items() if samples}
 
     def _file(self, mounted: MountedUnit, facts: Mapping[str, Any], repeats_left: int) -> bool:
         """Journal the attempt, and say whether this unit needs another."""
@@ -123,14 +141,14 @@ class Recorder:
             mounted.fault = f"{what}: {spoiled}"
         return bool(spoiled and repeats_left)
 
-    @staticmethod
-    def _needs_more(mounted: MountedUnit, evaluate: Evaluate) -> bool:
+    def _needs_more(self, mounted: MountedUnit, evaluate: Evaluate) -> bool:
         if mounted.failed:
             return False
         try:
             estimates, limits = evaluate(mounted.rig), mounted.rig.product.limits
             mounted.failed = has_failed(estimates, limits)
-            return needs_more(estimates, limits)
+            more = needs_more(estimates, limits)
+            return more and not mounted.rig.delay_fault(self.name)
         except (BenchError, ValueError):
             # One unit's unusable data must not stop the table; its own plan will report them.
             return True

@@ -6,6 +6,8 @@ from bench.capture.reader import Capture
 from bench.capture.segment import Segment
 from bench.config.product import Procedure, Product
 from bench.config.station import Station
+from bench.control.link_delay import link_delay_fault
+from bench.control.settling import sensed_columns
 from bench.core.estimate import Estimate
 from instruments.errors import BenchError
 
@@ -27,12 +29,19 @@ class Rig:
             segments = self.capture.segments(name)
             if not self.capture.is_complete(name):
                 raise BenchError(f"the capture does not hold all the motions of {name!r}")
+            if fault := self.delay_fault(name):
+                raise BenchError(fault)
             self._performed[name] = segments
         return self._performed[name]
 
     def segments(self, name: str) -> list[Segment]:
         """What has been recorded of those motions so far."""
         return self._performed.get(name) or self.capture.segments(name)
+
+    def delay_fault(self, name: str) -> str:
+        """Why the data of those motions so far came too late to be used; empty if they did not."""
+        sensors = sensed_columns(self.product.wire.units())
+        return link_delay_fault(self.capture, self.segments(name), sensors)
 
     def readings(self, name: str) -> list[tuple[float, dict[str, float]]]:
         """The times and readings so far of that auxiliary instrument."""
@@ -46,11 +55,5 @@ class Rig:
             return Estimate.unobservable("nothing has been recorded yet")
         self.capture.stream.catch_up()
         period = self.capture.stream.period(takes[-1]["bytes"])
-        if period.accuracy >= 1:
-            return Estimate.unobservable("too few frames arrived to time them")
-        budget = {
-            "arrival jitter": period.accuracy,
-            "bench clock": self.station.config.site.clock_accuracy,
-        }
-        ratio = 1 / (period.seconds * self.product.wire.sample_rate)
-        return Estimate.from_budget(ratio - 1, budget)
+        accuracy = self.station.config.site.clock_accuracy
+        return period.clock_error(self.product.wire.sample_rate, accuracy)

@@ -13,7 +13,7 @@ EARLY_MARGIN = 1.75
 """An early look must decide on an interval this much wider (99.94 %). Each then accepts 0.03 % of
 the units on a limit, which is lost beside the 2.5 % that the last look does."""
 
-_SHRINKING = ("noise", "drift", "sampling", "settling")
+_SHRINKING = ("noise", "drift", "misfit", "sampling", "settling")
 _WORTH_SHRINKING = 0.95
 
 

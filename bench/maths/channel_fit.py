@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bench.core.estimate import K95, Array, Estimate
 from bench.maths import triad_model
 from bench.maths.observations import Observations
-from bench.maths.worst_case import largest, worst_case
+from bench.maths.worst_case import largest, largest_miss, worst_case
 
 UNOBSERVED = "unobserved"
 NOT_OBSERVABLE = "not observable with the motions that this station could make"
@@ -73,8 +73,11 @@ class Residuals:
 
     values: Array
     """(rows, channels) measured minus model."""
+    held_out: Array
+    """The mean miss at each held-out motion over the range, channel by channel."""
+    held_out_weights: Array
+    """What each output, channel by channel, adds to those misses."""
     held_out_covariances: Mapping[str, Array]
-    """Of the held-out rows, channel by channel."""
     held_out_unobserved: Array
 
 
@@ -155,23 +158,16 @@ class ChannelFit:
 
     @cached_property
     def model_error(self) -> Estimate:
-        """The largest miss on the held-out motions, as a fraction of each channel's range."""
+        """The largest mean miss at a held-out motion, as a fraction of each channel's range."""
         held_out, residuals = self.seen.held_out, self.residuals
         if not held_out.any():
             return Estimate.unobservable("no held-out motion was within the station's travel")
-        per_range = np.repeat(1 / self.model.ranges, held_out.sum())
         variance = np.sum(
             [np.diag(each) for each in residuals.held_out_covariances.values()], axis=0
         )
         if np.any(np.diag(residuals.held_out_unobserved) > _MOST_UNOBSERVED * variance):
             return Estimate.unobservable(NOT_OBSERVABLE)
-        return worst_case(
-            residuals.values[held_out].T.ravel() * per_range,
-            {
-                n: c * np.outer(per_range, per_range)
-                for n, c in residuals.held_out_covariances.items()
-            },
-        )
+        return largest_miss(residuals.held_out, residuals.held_out_covariances)
 
     def _of_whole_curve(self, estimates: list[Estimate]) -> list[Estimate]:
         """A part of the range that the bench never reached must not be extrapolated into."""

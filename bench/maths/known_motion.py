@@ -3,9 +3,9 @@
 For each channel, `u = m·v + b + R·s·shape(x/R) + g·f`: `v` is the applied vector, `x` its part
 along the channel's own axis, `R` the range tested and `f` the specific force (gyros only).
 
-It is generalised least squares over all channels at once. Noise, drift and each of the station's
-errors has its own covariance, and so its own line in the budget. The direction of gravity or of
-the field is fitted too, so that a base out of level cannot pass for an error of the unit.
+It is generalised least squares over all channels at once. Noise, drift, misfit and each of the
+station's errors has its own covariance, and so its own line in the budget. The direction of gravity
+or of the field is fitted too, so that a base out of level cannot pass for an error of the unit.
 """
 
 from collections.abc import Callable
@@ -14,17 +14,23 @@ from math import hypot
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.core.estimate import Array
+from bench.core.estimate import K95, Array
 from bench.maths.channel_fit import UNOBSERVED, ChannelFit, ChannelModel, Residuals
-from bench.maths.drift import random_walk_covariance, walk_intensity
+from bench.maths.drift import excess_variances, misfit_covariance, random_walk_covariance
 from bench.maths.observations import Observations
+from bench.maths.pointing import BACKLASH
 from bench.maths.rig_geometry import Reference, RigGeometry, X
 from bench.maths.seating import in_position, seated
 from bench.maths.stimulus import AppliedInput, field_stimulus, rate_stimulus
+from bench.maths.triad_model import shape_terms
 
 _NOISE_FLOOR = 1e-8
 """Of the range. It keeps the arithmetic sound for a channel that is stuck or free of noise."""
 _PASSES = 4
+_ASSUMED_BEND = 1e-3
+"""Of the range, at 95 %: each way in which a channel may bend though the fit is linear. A larger
+bend that the data show in any channel takes its place."""
+_WEIGHT_PER_BEND = 1 / np.abs(shape_terms(np.linspace(0, 1, 101))).max(axis=0)
 
 
 def fit_to_field(
@@ -87,46 +93,61 @@ def _fit(
     used = np.tile(~seen.held_out, channels)
     if not used.any():
         raise ValueError("no observation is left for the fit")
-    density = np.maximum(seen.noise_density, _NOISE_FLOOR * ranges)
-    noise = np.diag(np.outer(density**2, 1 / seen.duration).ravel())
-    walk = random_walk_covariance(seen.start, seen.duration)
+    floor = np.outer(1 / seen.duration, (_NOISE_FLOOR * ranges) ** 2)
+    noise = np.diag(np.maximum(seen.noise_variance, floor).T.ravel())
     rounding = {"resolution": _block_diagonal(seen.rounding)} if seen.rounding.any() else {}
-    intensity = np.zeros(channels)
+    shapes = random_walk_covariance(seen.start, seen.duration), misfit_covariance(seen.motion)
+    excess, bend = np.zeros((2, channels)), 0.0 if nonlinear else _ASSUMED_BEND / K95
 
     for attempt in range(_PASSES):
-        stimulus = stimulus_for(lean)
+        if attempt < _PASSES - 1:  # the last pass only takes up the excess
+            stimulus, linearised_at = stimulus_for(lean) if attempt else stimulus, lean
+            station = {name: _through(model, each) for name, each in stimulus.errors.items()}
+            of_bench = noise + sum(rounding.values()) + _outer(np.hstack(list(station.values())))
         terms = model.terms(stimulus.vector, stimulus.history, stimulus.force)
         design = np.hstack([_block_diagonal(terms), _through(model, stimulus.lean)]) * spreads
-        station = {name: _outer(_through(model, each)) for name, each in stimulus.errors.items()}
-        known = noise + np.sum([*station.values(), *rounding.values()], axis=0)
+        bends = _block_diagonal(terms[..., 4:7] * _WEIGHT_PER_BEND) * bend
+        known = of_bench + _outer(bends)
         # Relative to the nominal unit on a level base, where the priors are centred.
         target = seen.mean.T.ravel() - np.einsum("crk,ck->cr", terms, nominal).ravel()
-        target += _through(model, stimulus.lean) @ lean
+        target += _through(model, stimulus.lean) @ linearised_at
         if attempt == _PASSES - 2:
-            for channel in range(channels):
-                own = np.flatnonzero(~seen.held_out)
-                at = own + channel * rows
-                intensity[channel] = walk_intensity(
-                    target[at], design[at], known[np.ix_(at, at)], walk[np.ix_(own, own)]
-                )
-        drift = np.kron(np.diag(intensity), walk)
-        gain, leftover = _solve(design, known + drift, used)
+            own = (each[np.ix_(~seen.held_out, ~seen.held_out)] for each in shapes)
+            excess = excess_variances(target[used], design[used], known[np.ix_(used, used)], *own)
+        drift, misfit = map(np.kron, map(np.diag, excess), shapes)
+        gain, leftover, surprise = _solve(design, known + drift + misfit, used)
         solution = gain @ target * spreads
         model = ChannelModel(nominal + solution[: nominal.size].reshape(nominal.shape), ranges)
         lean = solution[nominal.size :]
+        if attempt < _PASSES - 2:
+            bend *= max(np.abs(bends.T @ surprise @ target).max(), 1.0)
 
     own_gain = (gain * spreads[:, None])[: nominal.size]
     unknown = (leftover * spreads[:, None])[: nominal.size]
-    sources = {"noise": noise, "drift": drift, **rounding, **station}
-    covariances = {name: own_gain @ each @ own_gain.T for name, each in sources.items()}
-    covariances["reference direction"] = _outer(unknown[:, nominal.size :])
-    covariances[UNOBSERVED] = _outer(unknown[:, : nominal.size])
-    misfit = np.eye(len(target)) - design @ gain
-    del sources["drift"]  # the unit's own drift is a departure from the model, not an uncertainty
+
+    def through(weights: Array) -> dict[str, Array]:
+        """The covariances that the errors of measurement give to weighted sums of the rows."""
+        found = {n: weights @ each @ weights.T for n, each in {"noise": noise, **rounding}.items()}
+        return found | {name: _outer(weights @ each) for name, each in station.items()}
+
+    covariances = through(own_gain) | {
+        "drift": own_gain @ drift @ own_gain.T,
+        "misfit": own_gain @ misfit @ own_gain.T,
+        "non-linearity": _outer(own_gain @ bends),
+        "reference direction": _outer(unknown[:, nominal.size :]),
+        UNOBSERVED: _outer(unknown[:, : nominal.size]),
+    }
+    left = np.eye(len(target)) - design @ gain
+    if BACKLASH in station:  # lost motion that the fit has seen is no miss of the unit's
+        left -= station[BACKLASH] @ (station[BACKLASH].T @ surprise)
+    pooling = np.kron(np.diag(1 / ranges), seen.held_out_means)
     residuals = Residuals(
-        values=(misfit @ target).reshape(channels, rows).T,
-        held_out_covariances={n: misfit[~used] @ c @ misfit[~used].T for n, c in sources.items()},
-        held_out_unobserved=_outer(design[~used] @ leftover[:, : nominal.size]),
+        values=(left @ target).reshape(channels, rows).T,
+        held_out=pooling @ left @ target,
+        held_out_weights=pooling @ left,
+        # The unit's own drift and bends are departures from the model, and no uncertainty.
+        held_out_covariances=through(pooling @ left),
+        held_out_unobserved=_outer(pooling @ design @ leftover[:, : nominal.size]),
     )
     blind = unknown[:, : nominal.size][:, np.diag(leftover)[: nominal.size] > 0.1]
     # Along the true axes, unless a channel is too dead to have one.
@@ -144,8 +165,8 @@ def _fit(
         applied=stimulus.vector,
         applied_errors=stimulus.errors,
         residuals=residuals,
-        noise_density=density,
-        drift=np.sqrt(intensity),
+        noise_density=np.maximum(seen.noise_density, _NOISE_FLOOR * ranges),
+        drift=np.sqrt(excess[0]),
     )
 
 
@@ -169,16 +190,15 @@ def _first_guess(seen: Observations, stimulus: AppliedInput, nominal: Array, siz
     return guess
 
 
-def _solve(design: Array, covariance: Array, used: NDArray[np.bool_]) -> tuple[Array, Array]:
-    """With unit priors: the gain from data to coefficients, and the posterior covariance."""
-    lower = np.linalg.cholesky(covariance[np.ix_(used, used)])
-    whitened = np.linalg.solve(lower, design[used])
+def _solve(design: Array, covariance: Array, used: NDArray[np.bool_]) -> tuple[Array, Array, Array]:
+    """With unit priors: the gain from data to coefficients, the posterior covariance, and the map
+    from data to the residuals over their covariance."""
+    whiten = np.zeros((used.sum(), len(used)))
+    whiten[:, used] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(used, used)]))
     count = design.shape[1]
-    orthogonal, triangle = np.linalg.qr(np.vstack([whitened, np.eye(count)]))
-    root = np.linalg.inv(triangle)
-    gain = np.zeros(design.T.shape)
-    gain[:, used] = root @ np.linalg.solve(lower.T, orthogonal[:-count]).T
-    return gain, root @ root.T
+    orthogonal, triangle = np.linalg.qr(np.vstack([whiten @ design, np.eye(count)]))
+    root, fitted = np.linalg.inv(triangle), orthogonal[:-count].T @ whiten
+    return root @ fitted, root @ root.T, whiten.T @ (whiten - orthogonal[:-count] @ fitted)
 
 
 def _through(model: ChannelModel, factor: Array) -> Array:

@@ -36,6 +36,8 @@ class AxisAccuracy:
     """As a fraction of the rate."""
     ripple: float = 0.0
     """Once per turn, as a fraction of the rate; also the angle that it displaces, in radians."""
+    wobble: float = 0.0
+    """How far its direction may wander as it turns, or sag."""
 
 
 @dataclass(frozen=True)

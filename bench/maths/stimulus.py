@@ -10,11 +10,9 @@ import numpy as np
 
 from bench.core.estimate import K95, Array
 from bench.maths.observations import Observations
+from bench.maths.pointing import joined, pointing_errors
 from bench.maths.rig_geometry import Reference, RigGeometry, X, Y, Z
 from bench.maths.rotations import rotation_matrix
-
-_STEP = 1e-6
-_GRADUATION_WIDTH = np.radians(3.0)
 
 
 @dataclass(frozen=True)
@@ -41,15 +39,12 @@ def field_stimulus(
     across = np.linalg.svd(reference.vector[None])[2][1:] * reference.direction_accuracy / K95
     base = rotation_matrix(lean @ across) @ reference.vector
     vector = base @ attitude
-    by_table = np.cross(vector, rig.mounting[2])
-    by_tilt = np.cross(base, X) @ attitude
-    by_skew = (rig.in_case(base, table, tilt, _STEP) - vector) / _STEP
+    pointing = pointing_errors(rig, table, tilt, seen.approach)
     errors = {
-        "table angle": by_table[..., None] * _angle_errors(table, rig.table.position)[:, None],
-        "tilt angle": by_tilt[..., None] * _angle_errors(tilt, rig.tilt.position)[:, None],
-        "axis squareness": by_skew[..., None] * rig.squareness / K95,
-        "reference size": vector[..., None] * reference.size_accuracy / K95,
+        name: _turned(vector, turns)
+        for name, turns in joined(pointing.of_table, pointing.of_stage).items()
     }
+    errors["reference size"] = vector[..., None] * reference.size_accuracy / K95
     leaning = np.stack([np.cross(axis, base) @ attitude for axis in across], axis=-1)
     return AppliedInput(vector, vector[:, None], errors, leaning)
 
@@ -68,28 +63,16 @@ def rate_stimulus(seen: Observations, rig: RigGeometry, timing_accuracy: float) 
     history = applied[:, None] * seen.profile[..., None]
     inward = np.cross(history, np.cross(history, rig.lever_arm @ rig.mounting)).mean(axis=1)
 
-    def between_ends(axis: Array, ends: Array) -> Array:
-        """`ends` holds the angle's errors at each start and end."""
-        return np.asarray((axis / seconds)[..., None] * (ends[:, 1] - ends[:, 0])[:, None])
-
-    def at_ends(angles: Array, accuracy: float) -> Array:
-        return _angle_errors(angles.ravel(), accuracy).reshape(len(seen), 2, -1)
-
-    table_errors, spinning = at_ends(seen.table, rig.table.position), seen.spinning[:, None, None]
-    ripple = np.stack([np.sin(seen.table), np.cos(seen.table)], axis=-1) * rig.table.ripple / K95
-    skewed = rig.in_case(X, seen.table[:, 0], seen.tilt[:, 0], _STEP)
-    by_skew = (skewed - rig.in_case(X, seen.table[:, 0], seen.tilt[:, 0])) / _STEP
-    wobble = np.diag(seen.wobble / seen.duration / K95)[:, None]
+    spinning = seen.spinning[:, None, None]
+    ripple = np.diff([np.sin(seen.table), np.cos(seen.table)])[..., 0].T * rig.table.ripple / K95
+    wander = np.diag(seen.wander / seen.duration / K95)[:, None]
     errors = {
-        "table angle": between_ends(table_axis, table_errors)
-        + np.cross(tilt_rate, table_axis)[..., None] * table_errors[:, :1],
-        "tilt angle": between_ends(tilt_axis, at_ends(seen.tilt, rig.tilt.position)),
-        "axis squareness": (by_skew * tilted / seconds)[..., None] * rig.squareness / K95,
+        **_pointing_rates(seen, rig, applied),
         "table rate": spinning * applied[..., None] * rig.table.rate / K95,
-        "table ripple": spinning * between_ends(table_axis, ripple),
+        "table ripple": spinning * (table_axis / seconds)[..., None] * ripple[:, None],
         "timing": ~spinning * applied[..., None] * timing_accuracy / K95,
         "Earth rate": np.swapaxes(_earth_rate_errors(rig) @ mean_attitude, 1, 2),
-        "settling": np.concatenate([a[..., None] * wobble for a in (table_axis, tilt_axis)], -1),
+        "settling": np.concatenate([a[..., None] * wander for a in (table_axis, tilt_axis)], -1),
     }
     return AppliedInput(
         applied + rig.earth_rate @ mean_attitude,
@@ -100,17 +83,32 @@ def rate_stimulus(seen: Observations, rig: RigGeometry, timing_accuracy: float) 
     )
 
 
-def _angle_errors(angles: Array, accuracy: float) -> Array:
-    """(angles, q) factor of an encoder's error, which is the same each time an angle recurs.
+def _pointing_rates(seen: Observations, rig: RigGeometry, applied: Array) -> dict[str, Array]:
+    """A pointing error adds its own change to the mean rate, and turns the applied rate."""
+    travel = np.sign(np.hstack([np.diff(seen.table), np.diff(seen.tilt)]))
+    moving = travel.any(axis=1)
+    if not moving.any():
+        return {}
+    sides = np.stack([seen.approach, np.where(travel, travel, seen.approach)], axis=1)[moving]
+    ends = seen.table[moving].ravel(), seen.tilt[moving].ravel(), sides.reshape(-1, 2)
+    pointing = pointing_errors(rig, *ends)
 
-    Half its variance is smooth (eccentricity and ovality), and half changes within a few degrees.
-    """
-    places, index = np.unique(np.round(angles % (2 * np.pi), 3), return_inverse=True)
-    apart = places[:, None] - places
-    kernel = 0.3 * np.cos(apart) + 0.2 * np.cos(2 * apart)
-    kernel += 0.5 * np.exp((np.cos(apart) - 1) / _GRADUATION_WIDTH**2)
-    values, vectors = np.linalg.eigh(kernel)
-    return np.asarray((vectors * np.sqrt(np.maximum(values, 0)))[index] * accuracy / K95)
+    def rates(turns: Array) -> Array:
+        first, last, found = turns[::2], turns[1::2], np.zeros((len(seen), *turns.shape[1:]))
+        found[moving] = (last - first) / seen.duration[moving, None, None]
+        found[moving] += _turned(applied[moving], (first + last) / 2)
+        return found
+
+    tilting = travel[:, 1, None, None] != 0
+    return joined(
+        {name: rates(turns) for name, turns in pointing.of_table.items()},
+        {name: rates(turns) * tilting for name, turns in pointing.of_stage.items()},
+    )
+
+
+def _turned(vectors: Array, turns: Array) -> Array:
+    """What (rows, 3, q) small turns of the case add to (rows, 3) vectors that it feels."""
+    return np.asarray(np.cross(np.eye(3), vectors[:, None]) @ turns)
 
 
 def _earth_rate_errors(rig: RigGeometry) -> Array:

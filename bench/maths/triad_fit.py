@@ -9,7 +9,7 @@ from bench.core.estimate import Array, Estimate
 from bench.maths import triad_model
 from bench.maths.channel_fit import ChannelFit, ChannelModel
 from bench.maths.triad_model import AXES, PAIRS
-from bench.maths.worst_case import largest, worst_case
+from bench.maths.worst_case import largest, largest_miss
 
 _UPPER = np.triu_indices(3)
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
@@ -102,19 +102,22 @@ class TriadFit:
     @cached_property
     def corrected_modulus_error(self) -> Estimate:
         """The worst that the exported correction leaves, at the attitudes kept out of the fit."""
-        fit, rows = self.channels, self.channels.seen.held_out
+        fit, means = self.channels, self.channels.seen.held_out_means
         if self.correction is None or fit.model_error.value is None:
             return Estimate.unobservable(fit.model_error.note or "no correction could be found")
         size = fit.model.ranges[0]
-        corrected = (fit.seen.mean[rows] - fit.model.bias) @ self.correction.T / size
+        corrected = (fit.seen.mean - fit.model.bias) @ self.correction.T / size
         moduli = np.linalg.norm(corrected, axis=1)
-        slopes = corrected / moduli[:, None] @ self.correction / size
-        radial = np.einsum("rj,rjq->rq", fit.applied, fit.applied_errors["reference size"])[rows]
+        slopes = corrected / np.maximum(moduli, 1e-12)[:, None] @ self.correction / size
+        radial = means @ np.einsum("rj,rjq->rq", fit.applied, fit.applied_errors["reference size"])
+        noise = np.sum(slopes**2 * fit.seen.noise_variance, axis=1)
+        rounding = np.einsum("rc,crs,sc->rs", slopes, fit.seen.rounding, slopes)
         covariances = {
-            "noise": np.diag(slopes**2 @ fit.noise_density**2 / fit.seen.duration[rows]),
+            "noise": means * noise @ means.T,
+            "resolution": means @ rounding @ means.T,
             "reference size": radial @ radial.T / size**4,
         }
-        return worst_case(moduli - 1, covariances)
+        return largest_miss(means @ moduli - 1, covariances)
 
     @cached_property
     def correction(self) -> Array | None:

@@ -1,16 +1,34 @@
 """The uncertainty of a worst case, such as the largest of several residuals."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 
-from bench.core.estimate import Array, Estimate
+from bench.core.estimate import K95, Array, Estimate
 
 _DRAWS = 2000
 
 
 def largest(deviations: Array) -> Array:
     return np.asarray(np.abs(deviations).max(axis=-1))
+
+
+def largest_miss(misses: Array, covariances: Mapping[str, Array]) -> Estimate:
+    """The largest of some measured misses.
+
+    Noise inflates a maximum, so the interval is lopsided. Its top needs only the truly largest miss
+    to lie within its own interval, but its bottom needs all of them to.
+    """
+    variances = {source: np.maximum(np.diag(each), 0) for source, each in covariances.items()}
+    sizes, spreads = np.abs(misses), np.sqrt(np.sum(list(variances.values()), axis=0))
+    tops, for_all = sizes + K95 * spreads, NormalDist().inv_cdf(1 - 0.025 / len(misses))
+    found = Estimate.between(sizes.max(), max((sizes - for_all * spreads).max(), 0.0), tops.max())
+    parts = {source: float(np.sqrt(each[tops.argmax()])) for source, each in variances.items()}
+    whole, reach = spreads[tops.argmax()], found.uncertainty or 0.0
+    budget = {s: float(reach * part / whole) for s, part in parts.items() if part > 1e-4 * whole}
+    return replace(found, budget=budget)
 
 
 def worst_case(

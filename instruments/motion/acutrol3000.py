@@ -147,10 +147,11 @@ class Acutrol3000(LinkedAxis[AclLink]):
 
     def _read(self) -> _AcutrolStatus:
         n, asked = self._axis, self._clock.now()
-        fields = self._link.ask(
-            f":Read:Pos? {n};Rate? {n};:Demand:Rate? {n};:Interlock? {n};:Mode? {n}",
-            " *; *".join([NUMBER, NUMBER, NUMBER, _WORD, _WORD]),
-        ).split(";")
+        with self._taking_position():
+            fields = self._link.ask(
+                f":Read:Pos? {n};Rate? {n};:Demand:Rate? {n};:Interlock? {n};:Mode? {n}",
+                " *; *".join([NUMBER, NUMBER, NUMBER, _WORD, _WORD]),
+            ).split(";")
         wrapped, rate, demand = map(float, fields[:3])
         delay = self._clock.now() - asked
         if self._enabled and abs(rate) * delay > 90:

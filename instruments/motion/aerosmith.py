@@ -171,7 +171,8 @@ class Aerosmith(LinkedAxis[AtlLink]):
         # Asked in this order, a position that comes with a rate of zero is the final one.
         rate = float(self._link.ask("PVE", NUMBER)) / self._per_deg_s
         asked = self._clock.now()
-        position = float(self._link.ask("PPO", NUMBER))
+        with self._taking_position():
+            position = float(self._link.ask("PPO", NUMBER))
         if not self._options.wraps:
             return position, rate
         delay = self._clock.now() - asked

@@ -1,7 +1,7 @@
 """What the bench needs of a rate table or a tilt stage. Any driver can serve as either."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from instruments.links import Traffic
@@ -16,6 +16,8 @@ class AxisStatus:
     position: float
     """Measured angle in radians. It counts whole turns and never wraps."""
     moving: bool
+    taken_between: tuple[float, float] | None = field(default=None, compare=False)
+    """When the position's own query was sent and answered, if the reading took several."""
 
 
 class Axis(ABC):

@@ -155,7 +155,8 @@ class Esp30x(LinkedAxis[EspLink]):
     def _status(self) -> tuple[float, bool]:
         # Asked in this order, a position that comes with "done" is the final one.
         moving = self._ask("MD?", "[01]") == "0"
-        position = float(self._ask("TP", NUMBER))
+        with self._taking_position():
+            position = float(self._ask("TP", NUMBER))
         if moving:
             return position, True
         # Reading an error removes it, so a lost reply could hide one. The motor's state stays.

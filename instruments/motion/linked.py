@@ -1,7 +1,8 @@
 """What the drivers of remote controllers have in common."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import degrees, isfinite, radians
 from typing import Generic, NoReturn, TypeVar
 
@@ -44,6 +45,7 @@ class LinkedAxis(Axis, Generic[L]):
         self._enabled = False
         self._released = False
         self._stops = 0
+        self._taken_between: tuple[float, float] | None = None
 
     @classmethod
     def check_address(cls, address: str) -> None:
@@ -67,7 +69,7 @@ class LinkedAxis(Axis, Generic[L]):
 
     def status(self) -> AxisStatus:
         position, moving = self._link.transact(self._status)
-        return AxisStatus(radians(self._sign * position), moving)
+        return AxisStatus(radians(self._sign * position), moving, self._taken_between)
 
     def move_to(self, position: float, rate: float, acceleration: float) -> None:
         if not isfinite(position):
@@ -88,6 +90,13 @@ class LinkedAxis(Axis, Generic[L]):
         if not self._released:
             self._released = True
             self._link.release()
+
+    @contextmanager
+    def _taking_position(self) -> Iterator[None]:
+        """Around the one query in `_status` that reads the position, so that it is timed alone."""
+        asked = self._clock.now()
+        yield
+        self._taken_between = (asked, self._clock.now())
 
     def _start(self, conversation: Callable[[], None]) -> None:
         """Hold a conversation that sets the axis moving, unless a stop overtakes it."""

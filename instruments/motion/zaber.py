@@ -189,7 +189,9 @@ class Zaber(LinkedAxis[ZaberLink]):
 
     def _status(self) -> tuple[float, bool]:
         scale = self._scale
-        reply = self._command(f"get {self._readback}")
+        query = f"get {self._readback}"
+        with self._taking_position():
+            reply = self._command(query)
         if not reply.busy:
             self._stop_expires, self._stop_taken = -inf, False
         if self._enabled:

@@ -80,9 +80,11 @@ def test_no_round_is_repeated_for_a_unit_that_has_clearly_failed(run_unit, tmp_p
     demanding = GYROS.replace("upper = 1.01", "upper = 1.01, uncertainty = 1e-9").replace(
         "scale.z", "scale.x"
     )
-    for bias_limit, verdict, sweeps in ((150, "PASS", 2), (1, "FAIL", 1)):
+    noisy_unit = write(tmp_path, "u.toml", "[accel]\n[gyro]\nnoise = 0.02\nbias = [0, 0.1, 0]")
+    for bias_limit, verdict, sweeps in ((900, "PASS", 2), (1, "FAIL", 1)):
         limit = f'"gyro.bias.y" = {{ within = {bias_limit}, unit = "deg/h" }}'
-        assert run_unit(write(tmp_path, "gyros.toml", demanding + limit)).verdict == verdict
+        product = write(tmp_path, "gyros.toml", demanding + limit)
+        assert run_unit(product, noisy_unit).verdict == verdict
         assert rounds_run(run_unit.outcome) == {"tumble": 1, "rates": sweeps}
 
 

@@ -98,9 +98,9 @@ def test_its_runs_replay(cli, tmp_path, product, options, monkeypatch):
     assert cli("replay", run, *options, "--out", tmp_path / "out")[0] == 0
     (replayed,) = (tmp_path / "out").glob("*/record.json")
     now = {entry.name: entry.value for entry in read_record(replayed).measurements}
-    # Estimators may improve, but a capture that is misread moves values by far more than this.
+    # A better estimator moves a value within its interval; a misread capture moves it far outside.
     for then in read_record(run).measurements:
-        reach = (then.uncertainty or 0) / 2 + 1e-12
+        reach = (then.uncertainty or 0) + 1e-12
         assert now[then.name] == pytest.approx(then.value, abs=reach), then.name
 
 

@@ -8,8 +8,6 @@ from bench.core.checks import in_unit
 from instruments.virtual.sensors import Stimulus
 from validation.direct_bench import DirectBench, DirectRig
 
-_FRAME_WAIT = 0.025
-"""The mean time for which a live run waits for a segment's last frames."""
 _PERIOD_ACCURACY = 2e-5
 
 
@@ -39,7 +37,6 @@ class Trial(DirectBench):
 
     def take(self, label, meta, action, prepare):
         super().take(label, meta, action, prepare)
-        self._stage.wait(_FRAME_WAIT)
         if self._clock.now() - self._felt_until > 100:
             self._feel()
 

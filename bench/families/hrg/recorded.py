@@ -37,8 +37,10 @@ class Recorded:
             if segment.label == SPIN:
                 readback, middle = segment.readback, segment.samples.time.mean()
                 during = (readback.time >= segment.start) & (readback.time <= segment.end)
+                times, angles = readback.time[during] - middle, readback.table[during]
+                timing, accuracy = readback.timing[during], self.geometry.table.rate
                 motions.append(
-                    fit_table_motion(readback.time[during] - middle, readback.table[during])
+                    fit_table_motion(times, angles, timing, segment.table_rate, accuracy)
                 )
         return motions
 

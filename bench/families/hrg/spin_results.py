@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bench.core.estimate import K95, Estimate
+from bench.core.estimate import K95, Array, Estimate
 from bench.families.hrg.maths.harmonic_size import largest_of
 from bench.families.hrg.maths.ripple import RippleFit, UnresolvedError, fit_ripple
 from bench.families.hrg.maths.ripple_model import MEAN, TABLE_1, SpinModel
@@ -72,6 +72,7 @@ class SpinResults:
         budget = {
             "noise": float(np.linalg.norm(reaches)) / len(gains),
             "table angle": abs(scale) * self._encoder_uncertainty,
+            "table rate": abs(scale) * float(self._declared.mean()),
             "bench clock": abs(scale) * self.clock_accuracy,
             "mounting": abs(scale) * (1 - np.cos(np.radians(self.settings.mounting_accuracy))),
         }
@@ -87,6 +88,7 @@ class SpinResults:
         for same in (demands == demand for demand in set(demands)):
             from_bias = (bias.uncertainty or 0.0) / np.abs(rates[same]).mean()
             parts = [
+                self._declared[same].mean(),
                 np.linalg.norm(reaches[same]) / same.sum(),
                 from_bias,
                 self._encoder_uncertainty,
@@ -121,9 +123,12 @@ class SpinResults:
     @property
     def _table_uncertainty(self) -> float:
         uncertainties = [motion.uncertainty for motion in self.recorded.table_motions]
-        return float(
-            np.hypot(np.linalg.norm(uncertainties) / len(uncertainties), self._encoder_uncertainty)
-        )
+        scatter = np.linalg.norm(uncertainties) / len(uncertainties)
+        return float(np.linalg.norm([scatter, self._declared.mean(), self._encoder_uncertainty]))
+
+    @property
+    def _declared(self) -> Array:
+        return np.array([motion.declared for motion in self.recorded.table_motions])
 
     def _hidden(self, fit: RippleFit) -> float:
         """The part of the once-per-turn line that read-back does not show: it may be the unit's.

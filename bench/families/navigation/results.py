@@ -23,6 +23,7 @@ from bench.families.navigation.settings import REST, NavigationSettings
 from bench.maths.channel_fit import ChannelFit
 
 _LONGEST_GAP_S = 0.03
+_ARRIVED = np.radians(0.02)
 
 
 @dataclass
@@ -99,6 +100,11 @@ def cut_to_length(
     still = int(np.searchsorted(samples.time, segment.start + settings.alignment))
     stop = still + round(settings.duration / period)
     moved_until = segment.end - segment.meta.get("rest", np.inf)
+    # Slow replies and a long wait for the unit to settle are time at rest too.
+    away = np.abs([readback.table - readback.table[-1], readback.tilt - readback.tilt[-1]])
+    arrived = readback.time[np.flatnonzero(away.max(axis=0) > _ARRIVED).max(initial=-1) + 1]
+    latest = segment.start + settings.alignment + settings.duration - REST
+    moved_until = min(moved_until, max(arrived, latest))
     at_rest = max(int(np.searchsorted(samples.time, moved_until + MARGIN)), still)
     if stop > len(samples):
         raise NavigationError("the recording is shorter than the product's `duration`")

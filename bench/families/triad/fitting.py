@@ -14,6 +14,7 @@ from bench.families.triad.settings import RateSettings, TumbleSettings
 from bench.maths.channel_fit import ChannelFit
 from bench.maths.known_motion import fit_to_field, fit_to_rates
 from bench.maths.observations import Observation, Observations, batch_means
+from bench.maths.rest_noise import tapered_sums
 from bench.maths.rig_geometry import Reference
 from bench.maths.rounding_error import output_step
 from bench.maths.triad_fit import TriadFit
@@ -88,14 +89,14 @@ def _observation(segment: Segment, columns: Sequence[str]) -> Observation:
     values, readback = segment.samples.stack(columns), segment.readback
     duration = len(values) * segment.period
     turning = segment.meta.get("axis")
-    ends, wobble = {}, 0.0
+    ends, wander = {}, 0.0
     for axis, angles in {"table": readback.table, "tilt": readback.tilt}.items():
         if axis == turning:
             ends[axis] = (angles[0], angles[-1])
         elif axis == "table" and segment.table_rate:
             ends[axis] = (segment.table[0], segment.table[0] + segment.table_rate * duration)
         else:
-            ends[axis], wobble = (angles.mean(), angles.mean()), max(wobble, np.ptp(angles))
+            ends[axis], wander = (angles.mean(), angles.mean()), max(wander, np.ptp(angles))
     return Observation(
         batches=batch_means(values, turning is not None),
         mean=values.mean(axis=0),
@@ -105,10 +106,12 @@ def _observation(segment: Segment, columns: Sequence[str]) -> Observation:
         tilt=ends["tilt"],
         peak_rate=segment.meta["rate"] if turning else abs(segment.table_rate),
         spinning=bool(segment.table_rate),
-        wobble=wobble,
+        wander=wander,
         held_out=segment.meta.get("held_out", False),
         scatter=values.std(axis=0),
         seating=seating_of(segment.meta),
+        approach=readback.approach,
+        tapered=None if turning or segment.table_rate else tapered_sums(values),
     )
 
 

@@ -10,6 +10,9 @@ from bench.families.hrg.maths.spin_windows import Spin
 
 _STRETCH = np.radians(30)
 _STEADY = 0.1
+_FEWEST_SPARE = 2
+_PROMPT = 1e-3  # s
+_BELIED = 2.0
 
 
 @dataclass(frozen=True)
@@ -22,20 +25,36 @@ class TableMotion:
     """Of the rate, from the read-back's scatter: a fraction, at 95 %."""
     ripple: Array
     """The once-per-turn rate ripple over the rate: cosine and sine, from time zero."""
+    declared: float
+    """What the rate owes to the table's declared accuracy, which no repeat averages away."""
 
 
-def fit_table_motion(times: Array, angles: Array) -> TableMotion:
-    """Fit a steady rate and a once-per-turn error to read-back, however sparse or uneven."""
-    rate = float(np.polyfit(times, angles, 1)[0])
-    phase = abs(rate) * times
-    basis = np.column_stack([np.ones(len(times)), times, np.sin(phase), -np.cos(phase)])
+def fit_table_motion(
+    times: Array, angles: Array, timing: Array, demand: float, accuracy: float
+) -> TableMotion:
+    """Fit a steady rate and a once-per-turn error to read-back, however sparse or uneven.
+
+    Each angle was taken within `timing` of its time. Where that leaves the rate less certain than
+    the table's declared `accuracy`, the `demand` counts for more, unless the read-back belies it.
+    """
+    phase = abs(demand) * times
+    columns = [np.ones(len(times)), times, np.sin(phase), -np.cos(phase)]
+    if len(times) < len(columns) + _FEWEST_SPARE:
+        return TableMotion(demand, 0.0, np.zeros(2), accuracy)
+    if len(times) > 2 * len(columns) and np.std(timing) > _PROMPT:
+        columns.append(timing)  # a controller may read its encoder early in an exchange, or late
+    usual = max(float(np.median(timing)), _PROMPT)
+    weights = usual / np.maximum(timing, usual)
+    basis, weighted = np.column_stack(columns) * weights[:, None], angles * weights
     solver = np.linalg.pinv(basis)
-    terms, spare = solver @ angles, len(times) - basis.shape[1]
-    if spare < 2:
-        raise ValueError(f"the table was read only {len(times)} times during a spin")
-    variance = np.sum((angles - basis @ terms) ** 2) / spare * (solver[1] @ solver[1])
-    uncertainty = float(stdtrit(spare, 0.975) * np.sqrt(variance) / abs(terms[1]))
-    return TableMotion(float(terms[1]), uncertainty, terms[2:] * np.sign(rate))
+    terms, spare = solver @ weighted, len(times) - len(columns)
+    variance = np.sum((weighted - basis @ terms) ** 2) / spare * (solver[1] @ solver[1])
+    scatter = float(stdtrit(spare, 0.975) * np.sqrt(variance) / abs(demand))
+    both = float(np.hypot(scatter, accuracy))
+    agree = abs(terms[1] / demand - 1) < _BELIED * both
+    trust = (scatter / both) ** 2 if agree else 0.0
+    rate = float(terms[1] + trust * (demand - terms[1]))
+    return TableMotion(rate, (1 - trust) * scatter, terms[2:4] * np.sign(rate), trust * accuracy)
 
 
 def steady_part(spin: Spin) -> slice | None:

@@ -7,6 +7,7 @@ So a few rests spread over 90° of the wave angle θ give the mean and the worst
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 
 import numpy as np
 from scipy.special import stdtrit
@@ -45,6 +46,13 @@ class Rest:
         """Of the white noise on the output angle, which each increment carries twice."""
         return float(np.nanvar(self.rate * self.period, ddof=1)) / 2 + _TINY
 
+    @cached_property
+    def fast_variance(self) -> float:
+        """The same from the angle's fifth differences, which a trembling table hardly reaches."""
+        steps = np.diff(self.rate * self.period, 4)
+        steps = steps[np.isfinite(steps)]
+        return float(np.mean(steps**2)) / comb(10, 5) + _TINY if len(steps) else self.variance
+
     @property
     def drift(self) -> float:
         """The slope of the output angle, which unlike the mean rate averages its noise."""
@@ -54,18 +62,27 @@ class Rest:
 
 
 def angle_noise(rests: Sequence[Rest]) -> Estimate:
-    """One sample's deviation of the output angle at the worst wave angle, in radians."""
-    variances = np.array([rest.variance for rest in rests])
-    # The variance of differenced white noise is known to √(3/n).
-    error_variances = variances**2 * 3 / [rest.count for rest in rests]
+    """One sample's deviation of the output angle at the worst wave angle, in radians.
+
+    The table's dither adds to it, and so would noise of the unit's that is not white. One cannot be
+    told from the other, so the interval reaches down to what the fastest part of the noise shows.
+    """
+    # Of white noise, the variance of first differences is known to √(3/n), of fifth ones to √(6/n).
+    value, bottom, top = _worst_deviation(rests, np.array([r.variance for r in rests]), 3)
+    least = _worst_deviation(rests, np.array([r.fast_variance for r in rests]), 6)[1]
+    return Estimate.between(value, min(bottom, least), top, "rad")
+
+
+def _worst_deviation(rests: Sequence[Rest], variances: Array, spread: float) -> Array:
+    """The value, and the bottom and top of its interval."""
+    error_variances = variances**2 * spread / [rest.count for rest in rests]
     mean, swing, together = _over_wave(rests, variances, error_variances, K95)
     assert mean.span and swing.span and mean.value and swing.value is not None
     worst, reach = mean.value + swing.value, mean.span[1] - mean.value
     sides = np.abs(np.subtract(swing.span, swing.value))
     down, up = np.sqrt(reach**2 + sides**2 + 2 * together * reach * sides)
     # A variance's uncertainty is proportional to it, so the interval is laid out in its logarithm.
-    value, bottom, top = np.sqrt(worst * np.exp(np.array([0.0, -down, up]) / worst))
-    return Estimate.between(value, bottom, top, "rad")
+    return np.asarray(np.sqrt(worst * np.exp(np.array([0.0, -down, up]) / worst)))
 
 
 def drift(rests: Sequence[Rest]) -> tuple[Estimate, Estimate]:
