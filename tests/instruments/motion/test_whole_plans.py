@@ -22,6 +22,7 @@ def test_each_driver_runs_the_imu_plan_in_both_roles(run_unit, driver):
     assert [(each.role, each.driver) for each in record.instruments] == [
         ("table", driver),
         ("tilt", driver),
+        ("switch", "fault-switch"),
     ]
     assert all("SIMULATED" in each.identity for each in record.instruments)
 

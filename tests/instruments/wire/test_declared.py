@@ -189,10 +189,10 @@ class Unfinished(WireFormat):
     ("name", "cause"),
     [
         (None, "must name"),
-        ("stim", "choose from binary"),
+        ("stim", "use binary"),
         ("no_such_module:Format", "cannot load"),
         ("json:loads", "not a subclass"),
-        (f"{__name__}:Unfinished", "does not define decoder, units"),
+        (f"{__name__}:Unfinished", "lacks decoder, units"),
     ],
 )
 def test_an_unknown_format_says_why(name, cause):
