@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from bench.analysis.context import Analysis, Reading, split_columns
+from bench.analysis.context import Analysis, split_columns
 from bench.core.estimate import Array
 from bench.families.triad_logs.analysis import Method, triad
-from bench.logs import Log
+from bench.logs import Log, Reading
 from instruments.errors import InputError
 from validation.synthetic import triad_logs
 from validation.synthetic.triad_logs import RATE, SIX_FACES, Unit
@@ -29,7 +29,7 @@ class Remembered(Analysis):
 
     logs: dict[str, Array]
 
-    def read_other(self, path: Path, columns: str | None, *, more: str | None = None) -> Log:
+    def load(self, path: Path, how: Reading, more: str | None) -> Log:
         values = self.logs[path.name]
         names = ("x", "y", "z", *split_columns(more or ""))
         return Log(path.name, names, values, np.arange(len(values)), ("",) * len(names), RATE)

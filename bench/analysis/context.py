@@ -4,106 +4,22 @@ import csv
 import hashlib
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
 from bench import __version__
-from bench.core.checks import Checks
-from bench.core.estimate import Estimate
-from bench.core.limits import Limit
-from bench.core.record import DecisionRule, Fault, Measurement, Record
+from bench.analysis.acceptance import Acceptance, AnalysisChecks
+from bench.analysis.column_order import in_order
+from bench.analysis.scaling import Scaling, require_agreement, signs_against, stated_scaling
+from bench.core.record import Fault, LogDescription, Record
 from bench.core.verdict import conclude
-from bench.logs import Log, read_log
+from bench.logs import Log, Reading, read_log
+from bench.logs.units import sensor_in, sensor_of
 from instruments.errors import InputError
-from instruments.units import SENSOR_UNITS, si_unit
 
 RAW = "raw"
 """The unit of a value in the log's own numbers, whatever those stand for."""
-
-_SENSORS = {unit: sensor for sensor, unit in SENSOR_UNITS.items()}
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The options that say how to read a log. `read_log` describes each."""
-
-    columns: str | None = None
-    sample_rate: float | None = None
-    time: str | None = None
-    time_unit: str | None = None
-    format: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-
-
-@dataclass(frozen=True)
-class Scaling:
-    """What the log's numbers nominally stand for: (raw − zero) / counts, in `unit`."""
-
-    unit: str
-    counts: float = 1.0
-    zero: float = 0.0
-
-
-@dataclass(frozen=True)
-class Acceptance:
-    """The product whose limits an analysis is judged by."""
-
-    product: str
-    limits: dict[str, Limit]
-    rule: DecisionRule = "guard-band"
-    sensor: str | None = None
-    partial: bool = False
-    """Limits that the analysis does not give are set aside, and do not forbid a PASS."""
-
-
-class AnalysisChecks(Checks):
-    """Checks whose names have no sensor in front, though the product's limits have."""
-
-    def __init__(self, acceptance: Acceptance | None) -> None:
-        self._declared = acceptance.limits if acceptance else {}
-        self._matched: dict[str, Limit] = {}
-        self._used: set[str] = set()
-        self.need_unit: list[str] = []
-        """Limits on values that were found, but not in units that can be held against them."""
-        self.sensor = acceptance.sensor if acceptance else None
-        """The prefix of the limits that apply. A kind sets it if it knows and the user did not."""
-        super().__init__(self._matched, acceptance.rule if acceptance else "guard-band")
-
-    def __call__(
-        self, name: str, estimate: Estimate, limit: str | None = None, *, needs_unit: bool = False
-    ) -> Measurement:
-        """Record a value. `limit` is its name in a product file, if that is another.
-
-        A value in raw units, or one that `needs_unit`, is shown but not judged.
-        """
-        declared = self._declared_name(limit or name)
-        if declared is not None:
-            unlike = si_unit(estimate.unit) != si_unit(self._declared[declared].unit)
-            if estimate.value is not None and (unlike or needs_unit):
-                self.need_unit.append(declared)
-            else:
-                self._used.add(declared)
-                self._matched[name] = self._declared[declared]
-        return super().__call__(name, estimate)
-
-    def unjudged(self) -> list[str]:
-        """The product's limits that no value was checked against."""
-        return [name for name in self._declared if name not in self._used]
-
-    def _declared_name(self, name: str) -> str | None:
-        if name in self._declared:
-            return name
-        found = [key for key in self._declared if key.partition(".")[2] == name]
-        if self.sensor is None and len(found) > 1:
-            sensors = " or ".join(key.partition(".")[0] for key in found)
-            raise InputError(
-                f"the product limits {name} of several sensors; give --sensor {sensors}"
-            )
-        if self.sensor is None and found:
-            self.sensor = found[0].partition(".")[0]
-        return next((key for key in found if key == f"{self.sensor}.{name}"), None)
 
 
 @dataclass
@@ -113,23 +29,37 @@ class Analysis:
     path: Path
     reading: Reading = field(default_factory=Reading)
     scaling: Scaling | None = None
-    """None unless the user said what the log's numbers stand for."""
+    """None unless the user, or in time the file, says what the log's numbers stand for."""
     acceptance: Acceptance | None = None
 
     def __post_init__(self) -> None:
         self.check = AnalysisChecks(self.acceptance)
         self.faults: list[Fault] = []
         self.warnings: list[str] = []
+        self.descriptions: list[LogDescription] = []
         self._started = datetime.now().astimezone()
         if self.scaling and self.check.sensor is None:
-            self.check.sensor = _SENSORS.get(si_unit(self.scaling.unit))
+            self.check.sensor = sensor_of(self.scaling.unit)
 
-    def read(self, count: int | None = None, *, more: str | None = None) -> Log:
+    def read(
+        self,
+        count: int | None = None,
+        *,
+        more: str | None = None,
+        order: Sequence[str] = (),
+        is_physical: bool = False,
+        is_timed: bool = True,
+    ) -> Log:
         """The `--columns` of the log, of which there must be `count`; then the `more` columns.
 
-        Without `--columns`, every column of numbers but the time is taken.
+        Without `--columns`, every column of samples is taken, in the `order` of what their names
+        say: `XYZ` or `SINE_COSINE`. The `more` columns are of something else, such as a
+        temperature, so `--unit` does not bear on them; `Log.units` has what the file says.
+        The file's unit stands in for `--unit` if a product is judged, or if the results are
+        `is_physical`. Unless they are `is_timed`, a doubt about the sample rate does not matter.
         """
-        log = self.read_other(self.path, self.reading.columns, more=more)
+        how = replace(self.reading, sensor=self.reading.sensor or self.check.sensor)
+        log = self.load(self.path, how, more)
         found = len(log.columns) - len(split_columns(more or ""))
         if count is not None and found != count:
             given = "names" if self.reading.columns else "is missing, and the log has"
@@ -137,26 +67,59 @@ class Analysis:
                 f"{self.path}: this analysis takes {count} column{'s' * (count != 1)}; "
                 f"--columns {given} {found}: {', '.join(log.names[: min(found, 12)])}"
             )
+        if order and not more:
+            log = in_order(log, order, bool(how.columns), self.warn)
+        own = log.take(range(found)) if more else log
+        if order and more:
+            in_order(own, order, True, self.warn)
+        if self.scaling is None and (is_physical or self.acceptance) and not how.override_unit:
+            self.scaling = stated_scaling(own)
+            if self.scaling and self.check.sensor is None:
+                self.check.sensor = sensor_of(self.scaling.unit)
+        self._describe(log, own, is_timed)
         return log
 
-    def read_other(self, path: Path, columns: str | None, *, more: str | None = None) -> Log:
-        """Columns of any log that was saved the way FILE was."""
-        if more and not columns:
-            raise InputError(f"{path}: give --columns, to tell them from the columns {more}")
-        how = self.reading
-        log = read_log(
-            path,
-            [*split_columns(columns), *split_columns(more or "")] if columns else None,
-            sample_rate=how.sample_rate,
-            time=how.time,
-            time_unit=how.time_unit,
-            format=how.format,
-            decimal=how.decimal,
-            sheet=how.sheet,
+    def read_other(
+        self, path: Path, columns: str | None, order: Sequence[str] = (), sensor: str | None = None
+    ) -> Log:
+        """A log that was saved the way FILE was: of the same sensor, or else of `sensor`."""
+        how = replace(
+            self.reading, columns=columns, sensor=self.reading.sensor or self.check.sensor
         )
-        for warning in log.warnings:
-            self.warn(warning)
+        if sensor:
+            is_ours = sensor_in(how.topic or "") in (None, sensor)
+            how = replace(how, sensor=sensor, topic=how.topic if is_ours else None)
+        log = self.load(path, how, None)
+        if order:
+            log = in_order(log, order, bool(columns), self.warn)
+        self._describe(log, None if sensor else log, is_timed=bool(sensor))
         return log
+
+    def load(self, path: Path, how: Reading, more: str | None) -> Log:
+        if more and not how.columns:
+            raise InputError(f"{path}: give --columns, to tell them from the columns {more}")
+        columns = split_columns(how.columns) if how.columns else None
+        return read_log(path, columns, how, more=split_columns(more or ""))
+
+    def _describe(self, log: Log, scaled: Log | None, is_timed: bool) -> None:
+        """Check the columns that `--unit` bears on, and keep how the log was read."""
+        guesses, read_as = [*log.guesses, *(log.clock_guesses if is_timed else ())], ""
+        if scaled and (scaling := self.scaling):
+            read_as = scaling.unit
+            if scaling.counts != 1:
+                read_as = f"{scaling.counts:.6g} to one {scaling.unit}"
+            if self.reading.override_unit:
+                read_as += " by --override-unit"
+            else:
+                require_agreement(scaled, scaling)
+                if sign := signs_against(scaled, scaling):
+                    guesses.append(
+                        f"{log.source}: {sign}, but it was read as {scaling.unit}; "
+                        "mend --unit, or give --override-unit"
+                    )
+        for text in (*log.warnings, *guesses):
+            self.warn(text)
+        self.descriptions.append(log.describe(guesses, read_as))
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -174,6 +137,7 @@ class Analysis:
             software_version=__version__,
             warnings=self.warnings,
             faults=self.faults,
+            logs=self.descriptions,
         )
         self.check.fill(record)
         if self.acceptance:
@@ -186,7 +150,10 @@ class Analysis:
             (name, limit.model_dump_json()) for name, limit in acceptance.limits.items()
         )
         record.plan_hash = hashlib.sha256(repr(limits).encode()).hexdigest()
-        unjudged, gaps = self.check.unjudged(), []
+        unjudged = self.check.unjudged()
+        gaps = [
+            f"a guess gives no PASS: {guess}" for log in self.descriptions for guess in log.guesses
+        ]
         if self.check.need_unit:
             gaps.append(
                 f"{_abridged(self.check.need_unit)} cannot be judged until --unit "

@@ -1,11 +1,17 @@
-"""Numbers and times, as people and spreadsheets write them in one cell."""
+"""The cells of a line, and numbers as people and spreadsheets write them in one."""
 
+import csv
 import re
 import unicodedata
-from collections.abc import Iterable
-from datetime import UTC, datetime
+from collections.abc import Iterable, Sequence
 from math import nan
 
+BLANKS = "  "
+"""As a separator: any run of spaces and tabs."""
+
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)+|%|//|```|;(?=[A-Za-z][^;]*$))[#%/]*\s*")
+_REMARK = re.compile(r"\s(#|//)\s.*")
+_WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _MISSING = re.compile(
     r"|[+-]?(nan(\(\w*\))?|inf(inity)?|∞|1[.,]#\w+)|n/?a|null|none|ovf|-+|\?|#[\w/]+[!?]?", re.I
@@ -15,7 +21,6 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
     None: re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+"),
 }
-_TIME_OF_DAY = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
 
 
@@ -60,15 +65,34 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
     return shown
 
 
-def seconds(cell: str, mark: str | None) -> float | None:
-    """A time stamp: a number as it stands, `hh:mm:ss.fff`, or an ISO date and time."""
-    if (value := number(cell, mark)) is not None:
-        return value
-    cell = cell.strip()
-    if found := _TIME_OF_DAY.fullmatch(cell):
-        return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+def uncommented(line: str) -> str:
+    found = _COMMENT.match(line)
+    return line[found.end() :] if found else line
+
+
+def ends_early(last: str, above: Sequence[str]) -> bool:
+    """Whether a file's last number is shorter than all those above it, and so was cut off."""
+    decimals = {len(re.sub(r"^[^.,]*", "", cell)) for cell in above}
+    if len(above) >= 3 and len(decimals) == 1 and decimals != {0}:
+        return len(re.sub(r"^[^.,]*", "", last)) < decimals.pop()
+    return len(above) >= 50 and len(last.lstrip("+-")) < min(len(c.lstrip("+-")) for c in above)
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
+def split(line: str, separator: str) -> list[str]:
+    if "#" in line or "//" in line:
+        line = _REMARK.sub("", line)
+    if separator == BLANKS:
+        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    cells = line.split(separator)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "))
+    return [cell.strip() for cell in cells]
+
+
+def filled(cells: Sequence[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)

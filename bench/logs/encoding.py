@@ -49,7 +49,7 @@ def text_chunks(path: Path, encoding: str) -> Generator[str, None, None]:
                 rest = file.readline(sizes.MAX_LINE)
                 if len(rest) == sizes.MAX_LINE:
                     raise InputError(
-                        f"{path}: a line is longer than the limit of {sizes.MAX_LINE:,} "
+                        f"a line is longer than the limit of {sizes.MAX_LINE:,} "
                         "characters; a log has one sample a line"
                     )
                 text += rest

@@ -1,23 +1,27 @@
 """Works out, from its first lines, how a text log is laid out."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
-from bench.logs.cells import is_missing, is_number, marks_shown
-from bench.logs.columns import is_unit
+from bench.logs.cells import (
+    BLANKS,
+    filled,
+    is_comment,
+    is_missing,
+    is_number,
+    marks_shown,
+    split,
+    uncommented,
+)
+from bench.logs.first_row import first_data_line, labview_data_line
+from bench.logs.header import LogHeader, find_header
 from instruments.errors import InputError
 
-BLANKS = " "
-"""As a separator: any run of spaces and tabs."""
-
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)+|%|//|```)[#%/]*\s*")
-_REMARK = re.compile(r"\s(#|//)\s.*")
-_WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")
 _SAMPLED_LINES = 150
+_RUN = 12
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,16 @@ class TextLayout:
     fields: int
     """In a usual row, with any that a trailing separator adds."""
     numeric: list[bool]
-    headers: list[list[str]]
-    units: list[str]
+    usual: list[bool]
+    """The columns with a number in more than a few rows."""
+    header: LogHeader
     sample: list[list[str]]
     """Some whole rows."""
+    settings: list[int]
+    """Lines above the header, from 0, that could have passed for samples."""
+    is_labview: bool
 
-    def mark(self, path: Path, index: int, decimal: str | None) -> str | None:
+    def mark(self, index: int, decimal: str | None) -> str | None:
         """A column's decimal mark; None if the first rows have none."""
         if decimal:
             return decimal
@@ -58,56 +66,67 @@ class TextLayout:
             hundreds and self.separator == ";"
         ):
             raise InputError(
-                f"{path}: in column {index + 1}, {marked[0]!r} may have a decimal mark or a "
+                f"in column {index + 1}, {marked[0]!r} may have a decimal mark or a "
                 "thousands separator; give --decimal point or --decimal comma"
             )
         return mark
 
 
-def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
-
-
-def split(line: str, separator: str) -> list[str]:
-    if "#" in line or "//" in line:
-        line = _REMARK.sub("", line)
-    if separator == BLANKS:
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
-    cells = line.split(separator)
-    if '"' in line and len(line) < csv.field_size_limit():
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def filled(cells: Sequence[str]) -> int:
-    """The number of cells up to the last that is not empty."""
-    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
-
-
 def find_layout(
-    path: Path, lines: Sequence[str], decimal: str | None, separator: str | None = None
+    lines: Sequence[str], decimal: str | None, separator: str | None = None
 ) -> TextLayout:
-    likely = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
-    # Drawn evenly from a long head, so that a long preamble is outvoted.
-    likely = likely[:: max(1, len(likely) // _SAMPLED_LINES)]
+    labview = labview_data_line(lines)
+    if labview is not None and separator is None and lines[labview - 1][7:8] in ("\t", ","):
+        separator = lines[labview - 1][7]
+    likely = [line for line in lines[labview:] if re.search(r"\d", line) and not is_comment(line)]
+    # Drawn from all over a long head, so that a long preamble is outvoted; and in short runs, so
+    # that rows which take turns are all seen.
+    stride = max(1, len(likely) // _SAMPLED_LINES)
+    likely = [line for i, line in enumerate(likely) if i // _RUN % stride == 0]
     if separator is None:
-        return _with_any_separator(path, lines, likely, decimal)
+        return _with_any_separator(lines, likely, decimal)
     rows = [split(line, separator) for line in likely]
     rows = [row for row in rows if any(map(is_number, row))]
     if not rows:
-        raise InputError(f"{path}: no rows of numbers were found in the first {len(lines)} lines")
+        raise InputError(f"no rows of numbers were found in the first {len(lines)} lines")
     votes: Counter[int] = Counter()
     for row in rows:
         votes[len(row)] += sum(map(is_number, row))
     fields = votes.most_common(1)[0][0]
+    # Among messages of several lengths, a header on the first line says which are the samples.
+    first = split(lines[0], separator)
+    named = sum(len(row) == len(first) and row[0][:1].isalpha() for row in rows)
+    if 5 * named > len(rows) >= 20 and not any(map(is_number, first)):
+        fields = len(first)
     rows = [row for row in rows if len(row) == fields]
-    numeric = [_holds_numbers(cells) for cells in zip(*rows, strict=True)]
-    numeric = numeric[: max(map(filled, rows))]
-    start = _first_data_line(lines, separator, numeric)
-    headers, units = _headers(path, lines[:start], separator, numeric)
-    if not headers and (counted := _counting_header(lines[start : start + 2], separator)):
-        headers, start = [counted], start + 1
-    return TextLayout(separator, start, fields, numeric, headers, units, rows)
+    # A long preamble may have rows of the same length, but they come first.
+    columns = list(zip(*rows[len(rows) // 2 * (len(rows) >= 20) :], strict=True))
+    columns = columns[: max(map(filled, rows))]
+    numeric = [_holds_numbers(cells) for cells in columns]
+    usual = [
+        holds and 5 * sum(map(is_number, cells)) >= len(cells)
+        for holds, cells in zip(numeric, columns, strict=True)
+    ]
+    example = rows[-min(len(rows), 2)]
+    start, passed = (labview, []) if labview else first_data_line(lines, separator, usual, example)
+    dated = [i for i, cell in enumerate(example) if _DATE.fullmatch(cell)]
+    header = find_header(lines[:start], separator, len(numeric), dated)
+    if not header.rows and (counted := _counting_header(lines[start : start + 2], separator)):
+        header, start = LogHeader([counted], header.units, []), start + 1
+    if separator == BLANKS and _has_empty_fields(lines[:start], likely, fields):
+        return find_layout(lines, decimal, " ")
+    preamble = {tuple(split(line, separator)) for line in lines[:start]}
+    rows = [row for row in rows if tuple(row) not in preamble] or rows
+    return TextLayout(separator, start, fields, numeric, usual, header, rows, passed, bool(labview))
+
+
+def _has_empty_fields(above: Sequence[str], likely: Sequence[str], fields: int) -> bool:
+    """Whether the header fits the rows only if every single space parts two fields."""
+    names = next((uncommented(line).split() for line in reversed(above) if line.strip()), [])
+    exact = sum(line.count(" ") + 1 == len(names) for line in likely)
+    is_short = len(names) > fields or any(len(line.split()) < fields for line in likely[2:-2])
+    has_units = any(name[0] in "([" for name in names)
+    return is_short and not has_units and exact > 0.9 * len(likely) - 2 and exact > 2
 
 
 def _holds_numbers(cells: Sequence[str]) -> bool:
@@ -116,11 +135,11 @@ def _holds_numbers(cells: Sequence[str]) -> bool:
 
 
 def _with_any_separator(
-    path: Path, lines: Sequence[str], likely: Sequence[str], decimal: str | None
+    lines: Sequence[str], likely: Sequence[str], decimal: str | None
 ) -> TextLayout:
     def read_by(separator: str) -> int:
         cells = (cell for line in likely for cell in split(line, separator))
-        return sum(len(cell) + 1 for cell in cells if is_number(cell))
+        return sum(len(cell) + 1 for cell in cells if is_number(cell) and cell[-1] != ",")
 
     def widths(separator: str) -> int:
         return len({len(split(line, separator)) for line in likely})
@@ -134,103 +153,33 @@ def _with_any_separator(
         if common(separator) and read_by(separator) > 0.6 * max(by_blanks, by_commas):
             # Tabs that only align the columns come one or two at a time.
             aligned = separator == "\t" and widths("\t") > widths(BLANKS)
-            return find_layout(path, lines, decimal, BLANKS if aligned else separator)
+            return find_layout(lines, decimal, BLANKS if aligned else separator)
     if by_commas and all(len(split(line, BLANKS)) == 1 for line in likely[-20:-1]):
-        return _one_column_or_two(path, lines, likely, decimal)
-    return find_layout(path, lines, decimal, "," if by_commas >= max(by_blanks, 1) else BLANKS)
+        return _one_column_or_two(lines, likely, decimal)
+    return find_layout(lines, decimal, "," if by_commas >= max(by_blanks, 1) else BLANKS)
 
 
 def _one_column_or_two(
-    path: Path, lines: Sequence[str], likely: Sequence[str], decimal: str | None
+    lines: Sequence[str], likely: Sequence[str], decimal: str | None
 ) -> TextLayout:
     """`12,5` is one number or two. The header can tell, and so can a row like `12,-5`."""
     whole = [re.fullmatch(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in likely]
     if decimal == "." or sum(map(bool, whole)) < max(1, 0.9 * len(likely) - 2):
-        return find_layout(path, lines, decimal, ",")
-    as_one = find_layout(path, lines, decimal, ";")
+        return find_layout(lines, decimal, ",")
+    as_one = find_layout(lines, decimal, ";")
     if decimal == ",":
         return as_one
     above = [line for line in lines[: as_one.start] if line.strip() and not is_comment(line)]
     if any(re.fullmatch(r"\s*[+-]?[\d.]+,(-[\d.]+|\d*\.\d+)\s*", line) for line in likely) or (
         above and len(split(above[-1], ",")) == 2
     ):
-        return find_layout(path, lines, decimal, ",")
+        return find_layout(lines, decimal, ",")
     if above or any(re.fullmatch(r"\s*(-0,\d+|[+-]?\d+,0\d+)\s*", line) for line in likely):
         return as_one
     raise InputError(
-        f"{path}: line {as_one.start + 1}: {lines[as_one.start].strip()[:40]!r} may be two columns "
+        f"line {as_one.start + 1}: {lines[as_one.start].strip()[:40]!r} may be two columns "
         "or one with a decimal comma; give --decimal point or --decimal comma"
     )
-
-
-def _first_data_line(lines: Sequence[str], separator: str, numeric: Sequence[bool]) -> int:
-    def is_whole(cells: Sequence[str]) -> bool:
-        due = [cell for cell, is_numeric in zip(cells, numeric, strict=False) if is_numeric]
-        readable = all(is_number(cell) or is_missing(cell) for cell in due)
-        return len(due) == sum(numeric) and readable and any(map(is_number, due))
-
-    def is_value(cell: str) -> bool:
-        return is_number(cell) or (is_missing(cell) and cell.strip("-") != "")
-
-    # A damaged first row is data too, to be counted as left out and not taken for a header.
-    start, has_header = None, False
-    for i, line in enumerate(lines):
-        cells = [] if is_comment(line) else split(line, separator)
-        if is_whole(cells):
-            return i if start is None else start
-        if cells := [cell for cell in cells if cell]:
-            lone = len(numeric) == 1 and has_header and re.search(r"\d[.,]\d+$", line)
-            if lone or 2 * sum(map(is_value, cells)) > len(cells):
-                start = i if start is None else start
-            else:
-                start, has_header = None, True
-    return start or 0
-
-
-def _headers(
-    path: Path, above: Sequence[str], separator: str, numeric: Sequence[bool]
-) -> tuple[list[list[str]], list[str]]:
-    """The rows above the data that could name its columns, and the columns' units."""
-    width = len(numeric)
-    rows = [(i, _names(line, separator, width)) for i, line in enumerate(above)][-50:]
-    rows = [(i, cells) for i, cells in rows if filled(cells)]
-    fitting = [cells[:width] for _, cells in rows if len(cells) >= width and filled(cells) >= 1]
-    if separator == BLANKS or width == 1:
-        fitting = [cells[:width] for _, cells in rows if filled(cells) == width]
-    unit_rows = [cells for cells in fitting[1:] if _is_units(cells)]
-    named = [cells for cells in reversed(fitting) if cells not in unit_rows]
-    named = [cells for cells in named if 2 * sum(map(bool, cells)) >= width]
-    if not named and rows and separator == ",":
-        line, cells = rows[-1]
-        if 1 < filled(cells) < width and not is_comment(above[line]) and _are_names(cells):
-            raise InputError(
-                f"{path}: line {line + 1} names {filled(cells)} columns but the rows have {width} "
-                "fields; if commas are both separators and decimal marks, save with semicolons"
-            )
-    named.sort(key=lambda cells: -len(set(cells) - {""}))
-    units = [cell.strip("[]()") for cell in unit_rows[-1]] if unit_rows else [""] * width
-    return [*named, *unit_rows], units
-
-
-def _names(line: str, separator: str, width: int) -> list[str]:
-    if found := _COMMENT.match(line):
-        line = line[found.end() :]
-    cells = split(line, separator)
-    if separator == BLANKS and len(cells) > width:
-        # Names with spaces in them: `time (s)`, or columns set apart by wider gaps.
-        ways = (r"\s+(?![\s(\[])", r"\s{2,}|\t", r"\s*[,;]\s*")
-        splits = (re.split(way, line.strip()) for way in ways)
-        return next((names for names in splits if len(names) == width), cells)
-    return cells
-
-
-def _are_names(cells: Sequence[str]) -> bool:
-    return not any(is_number(cell) or ":" in cell or "=" in cell for cell in cells)
-
-
-def _is_units(cells: Sequence[str]) -> bool:
-    given = [cell for cell in cells if cell]
-    return 2 * sum(map(is_unit, given)) > len(given)
 
 
 def _counting_header(lines: Sequence[str], separator: str) -> list[str]:

@@ -1,13 +1,17 @@
 """The chosen columns of a user's log, and where each row lies in time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.core.estimate import Array
+from bench.core.record import LogColumn, LogDescription
+from bench.core.text import printable
 from instruments.errors import InputError
 
 
@@ -29,6 +33,22 @@ class Log:
     stamps: Array | None = None
     """The time column in seconds, if one was read."""
     warnings: tuple[str, ...] = ()
+    guesses: tuple[str, ...] = ()
+    """What the file left open about the values, each with the option that would settle it."""
+    clock_guesses: tuple[str, ...] = ()
+    """Likewise about the sample rate."""
+    headings: tuple[str, ...] = ()
+    """What the file calls each column, or an empty string."""
+    form: str = ""
+    topic: str = ""
+    preamble: str = ""
+    """The text above the data."""
+    clock: str = ""
+    """Where the sample rate came from."""
+    no_rate: str = "give --sample-rate HZ, or --time COLUMN if the log has a time column"
+    """Why there is no sample rate, and what would give one."""
+    left_out: int = 0
+    missing: int = 0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -37,21 +57,47 @@ class Log:
     def names(self) -> list[str]:
         return [str(column) for column in self.columns]
 
-    def first_columns(self, count: int) -> Self:
+    @property
+    def titles(self) -> list[str]:
+        """Each column's heading, or else its number."""
+        headings = self.headings or ("",) * len(self.columns)
+        return [heading or name for heading, name in zip(headings, self.names, strict=True)]
+
+    def take(self, positions: Sequence[int]) -> Self:
+        """Some of the columns, in any order."""
         return replace(
             self,
-            columns=self.columns[:count],
-            values=self.values[:, :count],
-            units=self.units[:count],
+            columns=tuple(self.columns[i] for i in positions),
+            values=self.values[:, list(positions)],
+            units=tuple(self.units[i] for i in positions),
+            headings=tuple(self.headings[i] for i in positions if self.headings),
+        )
+
+    def describe(self, guesses: Sequence[str], read_as: str) -> LogDescription:
+        """How the log was read, for the record. `guesses` are those that bear on the result."""
+        rate = self.sample_rate
+        return LogDescription(
+            file=printable(Path(self.source).name),
+            form=self.form,
+            topic=printable(self.topic),
+            rows_used=len(self),
+            rows_left_out=self.left_out,
+            samples_missing=self.missing,
+            columns=[
+                LogColumn(name=printable(title), unit=printable(unit))
+                for title, unit in zip(self.titles, self.units, strict=True)
+            ],
+            read_as=read_as,
+            sample_rate_hz=rate,
+            duration_s=float(self.rows[-1] - self.rows[0] + 1) / rate if rate else None,
+            clock=printable(self.clock) if rate else "",
+            guesses=[printable(guess) for guess in guesses],
         )
 
     def rate(self) -> float:
         """The sample rate in Hz, for an analysis that cannot do without it."""
         if self.sample_rate is None:
-            raise InputError(
-                f"{self.source}: the sample rate is not known; "
-                "give --sample-rate HZ, or --time COLUMN if the log has a time column"
-            )
+            raise InputError(f"{self.source}: the sample rate is not known; {self.no_rate}")
         return self.sample_rate
 
     def times(self) -> Array:

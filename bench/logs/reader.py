@@ -1,57 +1,50 @@
-"""Opens a log of any kind, and takes the chosen columns from it."""
+"""Reads a log by its description, and checks the description against what was read."""
 
-import stat
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.core.estimate import Array
-from bench.logs import arrays, sizes
-from bench.logs.columns import TIME_UNITS, as_asked, find_column, time_unit_in, unit_in
-from bench.logs.encoding import find_encoding, text_chunks
+from bench.logs.clock import TimeColumn, with_clock
 from bench.logs.log import Log
-from bench.logs.source import Source
-from bench.logs.text import TextSource
-from bench.logs.timing import find_timing
-from bench.logs.workbook import open_workbook
+from bench.logs.opening import open_log
+from bench.logs.reading import EVERY_ROW, Reading
+from bench.logs.row_kinds import names_kinds, one_kind, require_one_series
+from bench.logs.selection import Selection, select
+from bench.logs.source import LogRows, Source
+from bench.logs.topics import find_topic
+from bench.logs.unsigned import restore_signs
 from instruments.errors import InputError
 
-_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
-_UNREAD = {
-    b"\x1f\x8b": "the file is compressed; unpack it first",
-    b"\xd0\xcf\x11\xe0": "this is an old or encrypted Excel file; save it as xlsx or CSV",
-    b"\x89HDF": "HDF5 is not read; save the log as CSV",
-}
 _HUGE = 1e100  # Its square still fits a float; no sensor reads it.
 
 
 def read_log(
     path: Path,
     columns: Sequence[str] | None = None,
+    how: Reading | None = None,
     *,
-    sample_rate: float | None = None,
-    time: str | None = None,
-    time_unit: str | None = None,
-    format: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    more: Sequence[str] = (),
+    **options: Any,
 ) -> Log:
-    """Read `columns`, by name or number from 1; by default every column of numbers but the time.
+    """Read `columns`, by name or number from 1; by default every column of samples.
 
-    `time` is the column of time stamps; one that is plainly named so is found without it.
-    `format` is for binary logs: records such as `7xfloat64`, a decoder's name, or a product.
+    The `more` columns follow them, and are of something else, such as a temperature.
+    `options` are fields of `Reading`.
     """
-    if decimal not in _MARKS:
-        raise InputError(f"--decimal must be point or comma, not {decimal!r}")
-    if time_unit is not None and time_unit not in TIME_UNITS:
-        raise InputError(f"--time-unit must be one of {', '.join(TIME_UNITS)}, not {time_unit!r}")
+    how = replace(how or Reading(), **options)
+    wanted = None if columns is None else [*columns, *more]
     try:
-        source = _open(path, format, _MARKS[decimal], sheet, sample_rate)
-        return _take(path, source, columns, sample_rate, time, time_unit)
+        with ExitStack() as stack:
+            source = open_log(path, wanted, how, stack)
+            return _read(path, source, select(source, wanted, how), len(more), how, not columns)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
     except MemoryError:
@@ -60,152 +53,150 @@ def read_log(
         ) from None
 
 
-def _open(
-    path: Path, format: str | None, mark: str | None, sheet: str | None, sample_rate: float | None
-) -> Source:
-    """The content tells the kind of file: a `.mat` may well be text."""
-    status = path.stat()
-    if not stat.S_ISREG(status.st_mode):
-        raise InputError(f"{path}: this is a folder, pipe or device; a log must be a file")
-    sizes.check_bytes(path, status.st_size, sizes.MAX_BYTES)
-    if format is not None:
-        if spec := arrays.RECORDS.fullmatch(format):
-            return arrays.open_records(path, spec)
-        from bench.logs.frames import FrameSource
-
-        return FrameSource(path, format, sample_rate)
-    with path.open("rb") as file:
-        head = file.read(1 << 16)
-    if head.startswith(b"PK\x03\x04"):
-        return open_workbook(path, sheet, mark)
-    if head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI"):
-        return arrays.open_matlab(path)
-    if head.startswith(b"\x93NUMPY"):
-        return arrays.open_numpy(path)
-    for magic, advice in _UNREAD.items():
-        if head.startswith(magic):
-            raise InputError(f"{path}: {advice}")
-    encoding = find_encoding(head)
-    if encoding is None:
-        raise InputError(
-            f"{path}: the file is binary; give --format with its records (such as 7xfloat64), "
-            "a decoder's name, or a product that declares its frames"
-        )
-    return TextSource(path, partial(text_chunks, path, encoding), mark)
-
-
-def _take(
-    path: Path,
-    source: Source,
-    columns: Sequence[str] | None,
-    sample_rate: float | None,
-    time: str | None,
-    time_unit: str | None,
+def _read(
+    path: Path, source: Source, chosen: Selection, more: int, how: Reading, is_default: bool
 ) -> Log:
-    width = len(source.numeric)
-    names = source.headers[0][:width] if source.headers else [""] * width
-    units = [unit or unit_in(name) for name, unit in zip(names, source.units, strict=True)]
-    clocks = [time_unit_in(name, unit) for name, unit in zip(names, units, strict=True)]
-    clock = None if time is None else find_column(path, time, source.headers, width)
-    if columns is None:
-        indices = [
-            i for i in range(width) if source.numeric[i] and clocks[i] is None and i != clock
-        ]
-        asked = tuple(names[i] or i + 1 for i in indices)
-    else:
-        indices = [find_column(path, column, source.headers, width) for column in columns]
-        asked = tuple(map(as_asked, columns))
-    if not indices:
-        raise InputError(f"{path}: there is no column of numbers besides the time")
-    for position, index in enumerate(indices):
-        if index in indices[:position]:
-            raise InputError(f"{path}: column {asked[position]!r} is asked for twice")
-    if clock is None and isinstance(source, TextSource):
-        named = (i for i in range(width) if clocks[i] is not None and source.numeric[i])
-        clock = next((i for i in named if i not in indices), None)
-
-    samples = source.read(indices if clock is None else [*indices, clock], clock)
-    values, count = samples.values, len(samples.values)
+    notes, names, width = source.notes, source.names, len(chosen.samples)
+    keys = _keys(source, chosen, how)
+    indices = list(dict.fromkeys([*chosen.samples, *chosen.clocks, *keys]))
+    samples = source.read(indices)
+    samples = _of_one_kind(source, samples, {key: indices.index(key) for key in keys}, width, how)
+    table, count = samples.values, len(samples.values)
     places = np.arange(1, count + 1) if samples.places is None else samples.places
-    needed = values if time is not None else values[:, : len(indices)]
-    good = ((needed < _HUGE) & (needed > -_HUGE)).all(axis=1)
-    if not good.any():
-        raise InputError(f"{path}: no row has a finite number in each of the chosen columns")
-    warnings = list(samples.warnings)
-    if not good.all():
-        warnings.append(_left_out(path, source.place, places[~good], count))
-        values, places = values[good], places[good]
+
+    timed = [indices.index(i) for i in chosen.clocks]
+    needed = table[:, : max(width, *(i + 1 for i in timed)) if how.time and timed else width]
+    rows, left_out = np.arange(count) if samples.numbers is None else samples.numbers, 0
+    if not (count and needed.min() > -_HUGE and needed.max() < _HUGE):
+        good = ((needed < _HUGE) & (needed > -_HUGE)).all(axis=1)
+        if not good.any():
+            raise InputError("no row has a finite number in each of the chosen columns")
+        left_out = count - int(good.sum())
+        if chosen.clocks and _needs_no_room(table[good, timed[0]], rows[good]):
+            rows = np.cumsum(good) - 1
+        else:
+            notes.warnings.append(_left_out(source.place, places[~good], count))
+            if left_out > count / 4:
+                notes.guesses.append(
+                    f"{left_out} of {count} rows have no sample; check --columns, or give --time"
+                )
+        table, places, rows = table[good], places[good], rows[good]
+
+    values = np.ascontiguousarray(table[:, :width])
+    titles = [names[i] or str(name) for i, name in zip(chosen.samples, chosen.asked, strict=True)]
+    own = width - more
+    restore_signs(values[:, :own], titles[:own], how.signed, notes)
+    if more:
+        restore_signs(values[:, own:], titles[own:], 0 if how.signed == 0 else None, notes)
+    if how.topic != EVERY_ROW:
+        require_one_series(values[:, :own])
+    if is_default and width > 1 and (rising := _rising(values, titles)):
+        notes.guesses.append(f"column {rising} only rises, as a clock does; give --columns")
+
     log = Log(
         str(path),
-        asked,
-        np.ascontiguousarray(values[:, : len(indices)]),
-        np.flatnonzero(good) if samples.numbers is None else samples.numbers[good],
-        tuple(units[i] for i in indices),
-        sample_rate or source.sample_rate,
-        warnings=tuple(warnings),
+        chosen.asked,
+        values,
+        rows,
+        tuple(chosen.units[i] for i in chosen.samples),
+        how.sample_rate or samples.sample_rate,
+        warnings=tuple(f"{path}: {text}" for text in dict.fromkeys(notes.warnings)),
+        guesses=tuple(f"{path}: {text}" for text in dict.fromkeys(notes.guesses)),
+        headings=tuple(names[i] for i in chosen.samples),
+        form=source.form,
+        topic=source.topic,
+        preamble=source.preamble,
+        clock="--sample-rate" if how.sample_rate else "what the file states",
+        left_out=left_out + samples.others,
+        missing=0 if samples.numbers is None else max(0, int(samples.numbers[-1]) + 1 - count),
     )
-    if clock is None:
+    clocks = [
+        TimeColumn(names[i] or str(i + 1), table[:, at], chosen.units[i], i in source.stamped)
+        for i, at in zip(chosen.clocks, timed, strict=True)
+    ]
+    attempts = []
+    for clock in clocks:
+        attempts.append(with_clock(log, clock, how, places, source.place))
+        if not attempts[-1].no_rate:
+            return attempts[-1]
+    return _by_stated_rate(attempts[0] if attempts else log, samples.sample_rate, how)
+
+
+def _keys(source: Source, chosen: Selection, how: Reading) -> list[int]:
+    if how.topic == EVERY_ROW:
+        return []
+    named = [i for i, name in enumerate(source.names) if source.numeric[i] and names_kinds(name)]
+    taken = {*chosen.samples, *chosen.clocks}
+    keys = dict.fromkeys([*source.keys, *named])
+    return [i for i in keys if i not in taken and source.fits(i, chosen.samples)]
+
+
+def _of_one_kind(
+    source: Source, samples: LogRows, keys: dict[int, int], width: int, how: Reading
+) -> LogRows:
+    """`keys` gives the place among the values of each column that may tell kinds of row apart."""
+    asked = how.topic not in (None, EVERY_ROW)
+    if how.topic and any(find_topic([part], how.topic) for part in source.topic.split(": ")):
+        how, asked = replace(how, topic=None), False
+    for index, position in keys.items():
+        table, heading = samples.values, source.names[index] or str(index + 1)
+        found = one_kind(
+            heading, table[:, position], samples.labels.get(index), table[:, :width], how
+        )
+        if found is not None:
+            name, kept = found
+            source.topic = f"{source.topic}: {name}" if source.topic else name
+            places = np.arange(1, len(kept) + 1) if samples.places is None else samples.places
+            others = samples.others + int(np.sum(~kept))
+            samples = replace(
+                samples, values=table[kept], places=places[kept], numbers=None, others=others
+            )
+            if how.topic and find_topic([name], how.topic):
+                how, asked = replace(how, topic=None), False
+    if asked and how.topic != source.topic:
+        raise InputError(
+            f"--topic {how.topic!r}: the file has no topic or kind of row of that name"
+        )
+    return samples
+
+
+def _by_stated_rate(log: Log, stated: float | None, how: Reading) -> Log:
+    """Without a clock, the rate is the user's or the file's; check the one against the other."""
+    guess = ""
+    if stated and how.sample_rate and abs(stated / how.sample_rate - 1) > 0.01 and stated != 1:
+        guess = (
+            f"the file states {stated:.6g} Hz, but --sample-rate says {how.sample_rate:g} Hz, "
+            "which was used; leave it out, or give --override-unit if the file is wrong"
+        )
+    elif stated == 1 and not how.sample_rate:
+        guess = "the file states 1 Hz, which LabVIEW also writes for no rate; give --sample-rate"
+    if not guess or (how.override_unit and how.sample_rate):
         return log
-    unit = time_unit or clocks[clock] or (units[clock] if units[clock] in TIME_UNITS else "")
-    stamps = values[:, -1] * TIME_UNITS.get(unit, 1.0)
-    known = np.abs(stamps) < _HUGE
-    if 0.9 < known.mean() < 1:  # A stamp that nobody asked for must not cost a sample.
-        from scipy.interpolate import make_interp_spline
-
-        stamps = make_interp_spline(log.rows[known], stamps[known], k=1)(log.rows)
-    fault = _clock_fault(stamps, places, source.place)
-    if time is not None and fault:
-        raise InputError(f"{path}: the time column {time!r} {fault}")
-    # Whole numbers with no unit are as likely milliseconds or ticks as seconds.
-    if time is None and (fault or not (unit or (stamps % 1).any())):
-        return log
-    return _timed(log, stamps, sample_rate, is_asked=time is not None)
+    return replace(log, clock_guesses=(*log.clock_guesses, f"{log.source}: {guess}"))
 
 
-def _left_out(path: Path, place: str, places: NDArray[np.int64], count: int) -> str:
+def _needs_no_room(stamps: Array, rows: NDArray[np.int64]) -> bool:
+    """Whether the clock shows that the rows left out were another sensor's, and no lost samples."""
+
+    def evenness(steps: Array) -> float:
+        return float(np.mean(np.abs(steps - np.median(steps)) <= 0.3 * np.median(steps)))
+
+    if len(rows) < 20 or rows[-1] - rows[0] < 1.05 * len(rows) or not np.isfinite(stamps).all():
+        return False
+    steps = np.diff(stamps)
+    return evenness(steps) >= evenness(steps / np.diff(rows)) - 0.02
+
+
+def _rising(values: Array, titles: Sequence[str]) -> str:
+    head = values[:1000]
+    rises = (np.diff(head, axis=0) > 0).all(axis=0)
+    return titles[int(rises.argmax())] if len(head) >= 50 and 0 < rises.sum() < len(titles) else ""
+
+
+def _left_out(place: str, places: NDArray[np.int64], count: int) -> str:
     listed = ", ".join(map(str, places[:5])) + (", …" if len(places) > 5 else "")
     verb, plural = ("was", "") if len(places) == 1 else ("were", "s")
     return (
-        f"{path}: {len(places)} of {count} rows {verb} left out for NaN, infinity, a missing or "
+        f"{len(places)} of {count} rows {verb} left out for NaN, infinity, a missing or "
         f"unreadable value, or a cut-off end ({place}{plural} {listed})"
-    )
-
-
-def _clock_fault(stamps: Array, places: NDArray[np.int64], place: str) -> str:
-    falls = np.flatnonzero(~(np.diff(stamps) >= 0))
-    if len(falls):
-        return (
-            f"runs backwards at {place} {places[falls[0] + 1]}; "
-            "split the log there, or give --sample-rate in place of --time"
-        )
-    return "" if 0 < stamps[-1] - stamps[0] < _HUGE else "does not advance"
-
-
-def _timed(log: Log, stamps: Array, stated_rate: float | None, is_asked: bool) -> Log:
-    timing, warnings = find_timing(stamps, log.rows), list(log.warnings)
-    if stated_rate and abs(timing.rate / stated_rate - 1) > 0.01:
-        clash = (
-            f"{log.source}: the time column gives {timing.rate:.6g} Hz, "
-            f"but --sample-rate says {stated_rate:g} Hz"
-        )
-        if is_asked:
-            raise InputError(f"{clash}; leave one out, or give --time-unit")
-        return replace(log, warnings=(*warnings, f"{clash}, which was used"))
-    if missing := int(timing.rows[-1] - log.rows[-1]):
-        first = stamps[np.argmax(timing.rows != log.rows) - 1] - stamps[0]
-        warnings.append(
-            f"{log.source}: the time column shows that {missing} samples are missing, "
-            f"the first {first:.6g} s into the log"
-        )
-    if not timing.is_even and not stated_rate:
-        warnings.append(
-            f"{log.source}: the time stamps are uneven; "
-            f"the samples were taken to be evenly spaced at {timing.rate:.6g} Hz"
-        )
-    return replace(
-        log,
-        rows=timing.rows,
-        sample_rate=stated_rate or timing.rate,
-        stamps=stamps if timing.is_even and not stated_rate else None,
-        warnings=tuple(warnings),
     )

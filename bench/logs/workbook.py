@@ -1,7 +1,6 @@
 """An xlsx sheet, handed to the text reader as tab-separated lines."""
 
 import warnings
-import zipfile
 from collections.abc import Generator
 from contextlib import closing, contextmanager
 from datetime import date, time
@@ -9,7 +8,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from bench.logs import sizes
 from bench.logs.cells import is_number
 from bench.logs.text import TextSource
 from instruments.errors import InputError
@@ -19,7 +17,7 @@ _ROWS_AT_ONCE = 3000
 
 def open_workbook(path: Path, sheet: str | None, decimal: str | None) -> TextSource:
     with _workbook(path) as book:
-        title = _choose(path, book, sheet)
+        title = _choose(book, sheet)
 
     def chunks() -> Generator[str, None, None]:
         with _workbook(path) as book:
@@ -29,8 +27,8 @@ def open_workbook(path: Path, sheet: str | None, decimal: str | None) -> TextSou
                 width = max(map(len, block))
                 yield "".join("\t".join(row + [""] * (width - len(row))) + "\n" for row in block)
 
-    source = TextSource(path, chunks, decimal, "\t")
-    source.place = "row"
+    source = TextSource(chunks, path.stat().st_size, decimal, "\t")
+    source.place, source.form, source.topic = "row", "xlsx", title
     return source
 
 
@@ -39,9 +37,6 @@ def _workbook(path: Path) -> Generator[Any, None, None]:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        sizes.check_bytes(path, unpacked, sizes.MAX_WORKBOOK_BYTES, "the unpacked workbook")
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no numbers
             with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
@@ -49,18 +44,16 @@ def _workbook(path: Path) -> Generator[Any, None, None]:
     except InputError:
         raise
     except Exception as error:  # openpyxl has no one error for a damaged file
-        raise InputError(
-            f"{path}: this is a damaged xlsx workbook, or an archive to be unpacked first ({error})"
-        ) from error
+        raise InputError(f"this is a damaged xlsx workbook ({error})") from error
 
 
-def _choose(path: Path, book: Any, asked: str | None) -> str:
+def _choose(book: Any, asked: str | None) -> str:
     titles: list[str] = [sheet.title for sheet in book.worksheets]
     listed = ", ".join(map(repr, titles))
     if asked is not None:
         named = [title for title in titles if title.casefold() == asked.casefold()]
         if not named:
-            raise InputError(f"{path}: there is no sheet {asked!r}; the workbook has {listed}")
+            raise InputError(f"there is no sheet {asked!r}; the workbook has {listed}")
         return named[0]
     counts = {
         title: sum(any(map(is_number, row)) for row in islice(_rows(book[title]), 200))
@@ -69,14 +62,14 @@ def _choose(path: Path, book: Any, asked: str | None) -> str:
     most = max(counts.values(), default=0)
     if most == 0:
         raise InputError(
-            f"{path}: no rows of numbers were found in {listed}; "
+            f"no rows of numbers were found in {listed}; "
             "formulas have values only once a spreadsheet program has saved them"
         )
     # A cover sheet with a few figures on it is no candidate.
     candidates = [title for title, count in counts.items() if count > most / 5]
     if len(candidates) > 1:
         raise InputError(
-            f"{path}: the sheets {', '.join(map(repr, candidates))} each hold numbers; give --sheet"
+            f"the sheets {', '.join(map(repr, candidates))} each hold numbers; give --sheet"
         )
     return candidates[0]
 

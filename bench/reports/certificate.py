@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from bench.core.log_summary import log_summary
 from bench.core.record import Curve, Instrument, Record
 from bench.reports import wording
 from bench.reports.coefficients import grid
@@ -35,6 +36,7 @@ def render_certificate(record: Record) -> str:
         curves=_untabulated(record),
         overdue=[each for each in record.instruments if _is_overdue(each, record)],
         grid=grid,
+        logs=[" ".join(log_summary(log)) for log in record.logs],
         ending=partial(wording.step_outcome, record),
     )
 

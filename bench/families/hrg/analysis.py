@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from bench.analysis.column_order import SINE_COSINE
 from bench.analysis.context import RAW, Analysis
 from bench.core.estimate import Estimate
 from bench.families.hrg import charts, findings
@@ -39,7 +40,7 @@ def ripple(
     """
     _check_range(*k_range)
     spin, check = _steady_spin(analysis, table_rate), analysis.check
-    check.sensor = check.sensor or "hrg"
+    check.sensor = analysis.reading.sensor or "hrg"
     try:
         fit = fit_ripple([spin], window=k_range)
     except UnresolvedError as error:
@@ -68,7 +69,7 @@ def pickoff(analysis: Analysis) -> None:
     The model is sine = A1·sin(α + q) + c1 and cosine = A2·cos α + c2. The rows need no order,
     time or angle. For counts whose zero is mid-scale, give --unit 1 --zero N.
     """
-    signals, check = analysis.read(2).values, analysis.check
+    signals, check = analysis.read(2, order=SINE_COSINE, is_timed=False).values, analysis.check
     check.sensor = check.sensor or "hrg"
     zero = analysis.scaling.zero if analysis.scaling else 0.0
     try:
@@ -114,7 +115,8 @@ def _check_range(low: float, high: float) -> None:
 def _steady_spin(analysis: Analysis, table_rate: float) -> Spin:
     if table_rate == 0:
         raise InputError("--table-rate must not be 0: ripple shows only while the table turns")
-    log, scaling = analysis.read(1), analysis.scaling
+    log = analysis.read(1, is_physical=True)
+    scaling = analysis.scaling
     if scaling and si_unit(scaling.unit) != "rad/s":
         raise InputError(f"--unit {scaling.unit}: ripple needs a rate, such as deg/s or rad/s")
     values = log.values[:, 0]

@@ -1,6 +1,5 @@
 """`gyrobench analyze allan`"""
 
-import re
 from dataclasses import replace
 from itertools import pairwise
 from math import isfinite
@@ -15,13 +14,13 @@ from bench.families.noise.maths.allan import allan_variance
 from bench.families.noise.maths.allan_noise import COEFFICIENTS, NoiseCoefficients, estimate_noise
 from bench.families.noise.quantities import SHOWN_IN
 from bench.logs import Log
+from bench.logs.columns import axis_in
 from instruments.errors import InputError
 from instruments.units import si_factor, si_unit
 
 _SHORT_GAP = 10  # samples; the two sides of a longer gap are averaged apart
 _MOST_TAUS = 1000
 _SHOWN_IN = {si_unit(units[1]): units for units in SHOWN_IN.values()}
-_AXIS = re.compile(r"(?i)(?:^|[^a-z]|^[agmw]|acc|accel|gyr|gyro|mag|rate)([xyz])(?![a-z])")
 
 
 def allan(
@@ -36,7 +35,7 @@ def allan(
     ] = None,
 ) -> None:
     """Overlapping Allan deviation of a log at rest, with its noise coefficients."""
-    log = analysis.read()
+    log = analysis.read(is_physical=True)
     if len(set(log.names)) < len(log.names):
         raise InputError(f"{log.source}: --columns names a column twice")
     stretches = _stretches(analysis, log)
@@ -116,7 +115,8 @@ def _axes(analysis: Analysis, log: Log, given: str | None) -> list[str]:
         return axes
     if analysis.acceptance is None:
         return log.names
-    named = [found[1].lower() for name in log.names if (found := _AXIS.search(name))]
+    titles = log.titles if len(log.names) == 3 else log.names
+    named = [axis for title in titles if (axis := axis_in(title))]
     if len(set(named)) == len(named) == len(log.names):
         return named
     if not named and len(log.names) == 3:

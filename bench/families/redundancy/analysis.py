@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from bench.analysis.column_order import XYZ, in_order
 from bench.analysis.context import RAW, Analysis, split_columns
 from bench.core.estimate import Array
 from bench.core.record import Fault
@@ -20,6 +21,7 @@ from bench.families.redundancy.maths.parity_residual import (
 )
 from bench.families.redundancy.tables import capability_table
 from bench.logs import read_log
+from bench.logs.reading import EVERY_ROW
 from instruments.errors import InputError
 
 # Beyond this many σ a square would overflow, and any such reading is a fault already.
@@ -60,6 +62,11 @@ def redundancy(
     names, times, rate = list(log.names[:count]), log.times(), log.rate()
     if count < 4:
         raise InputError(f"--columns names {count} sensors; a redundant set has four or more")
+    if len(units := set(log.units) - {""}) > 1 and not analysis.reading.override_unit:
+        raise InputError(
+            f"{log.source}: the columns are in {' and '.join(sorted(units))}, and must share one "
+            "unit; give --override-unit if the file is wrong"
+        )
     if len(times) < window:
         raise InputError(f"{log.source}: {len(times)} rows are fewer than --window {window}")
     sigmas = _sigmas(sigma, count)
@@ -127,7 +134,8 @@ def _sigmas(text: str, count: int) -> Array:
 
 def _read_axes(analysis: Analysis, path: Path, readings: Array, sigmas: Array) -> Array:
     """The axes, each over its sensor's σ."""
-    table = read_log(path, decimal=analysis.reading.decimal)
+    table = read_log(path, decimal=analysis.reading.decimal, topic=EVERY_ROW, signed=0)
+    table = in_order(table, XYZ, False, analysis.warn)
     rows = table.values
     for warning in table.warnings:
         analysis.warn(warning)

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from bench.analysis.column_order import XYZ
 from bench.analysis.context import Analysis
 from bench.core.estimate import Array
 from bench.families.triad_logs import charts
@@ -37,7 +38,7 @@ class Points(StrEnum):
 def free(
     analysis: Analysis, magnitude: float, relative_error: float, choice: Points | None
 ) -> None:
-    log, check = analysis.read(3), analysis.check
+    log, check = analysis.read(3, order=XYZ, is_timed=False), analysis.check
     points, fit, groups = _fit_unknown_attitudes(log.values, magnitude, choice)
     what = "still attitudes" if groups else "rows"
     if not fit.used.all():
@@ -68,7 +69,7 @@ def free(
 
 
 def six(analysis: Analysis, magnitude: float, relative_error: float) -> None:
-    log, check = analysis.read(3), analysis.check
+    log, check = analysis.read(3, order=XYZ, is_timed=False), analysis.check
     faces = find_faces(log.values)
     fit = fit_six(log.values, faces.visits, magnitude)
     if faces.others:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.analysis.column_order import XYZ, in_order
 from bench.analysis.context import RAW, Analysis, split_columns
 from bench.core.estimate import K95, Array, Estimate
 from bench.families.triad_logs import charts
@@ -66,16 +67,19 @@ def read_motion(
 ) -> GyroLog:
     if columns is not None and len(split_columns(columns)) != 3:
         raise InputError(f"--accel takes three columns, not {columns!r}")
-    log, accel = analysis.read(3, more=None if other else columns), None
+    analysis.check.sensor = analysis.check.sensor or "gyro"
+    log, accel = analysis.read(3, more=None if other else columns, order=XYZ), None
     if other is not None:
-        log, accel = _joined(log, analysis.read_other(other, columns))
+        log, accel = _joined(log, analysis.read_other(other, columns, XYZ, "accel"))
     elif columns is not None:
-        log, accel = log.first_columns(3), log.values[:, 3:]
+        log, accel = (
+            log.take(range(3)),
+            in_order(log.take(range(3, 6)), XYZ, True, analysis.warn).values,
+        )
     log.rate()
     rests = find_rests(log.values, accel)
     if len(rests) < 2:
         raise Undetermined("the gyros must be at rest before and after each move, and are not")
-    analysis.check.sensor = analysis.check.sensor or "gyro"
     return GyroLog(log, accel, rests, is_bias_constant)
 
 

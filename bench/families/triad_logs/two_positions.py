@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.analysis.column_order import XYZ
 from bench.analysis.context import RAW, Analysis
 from bench.core.estimate import Estimate
 from bench.families.triad_logs import charts
@@ -14,6 +15,8 @@ from bench.families.triad_logs.maths.triad_solution import Undetermined, varianc
 from bench.families.triad_logs.maths.up_down import fit_up_down
 from bench.families.triad_logs.results import PER_MAGNITUDE, check_axes
 from bench.logs import Log
+from bench.logs.source import LogNotes
+from bench.logs.unsigned import restore_signs
 from bench.maths.rig_geometry import EARTH_RATE
 from bench.maths.triad_model import AXES, PAIRS
 from instruments.errors import InputError
@@ -39,10 +42,11 @@ def up_down(
     latitude: float | None,
     tilt_deg: float,
 ) -> None:
-    up, check = analysis.read(), analysis.check
-    down = analysis.read_other(down_path, analysis.reading.columns)
+    up, check = analysis.read(order=XYZ, is_timed=False), analysis.check
+    down = analysis.read_other(down_path, analysis.reading.columns, XYZ)
     if len(up.columns) not in (1, 3) or len(down.columns) != len(up.columns):
         raise InputError(f"{up.source}: give --columns with one column or three, for both logs")
+    _require_alike(analysis, up, down)
     index = AXES.index(axis or "x")
     column = min(index, len(up.columns) - 1)
     vertical, horizontal, raw_scale = magnitude or 0.0, 0.0, PER_MAGNITUDE
@@ -76,6 +80,23 @@ def up_down(
         f"{'' if latitude is None else ', or from g-sensitivity'}."
     )
     check.chart(charts.up_and_down(up, down, column))
+
+
+def _require_alike(analysis: Analysis, up: Log, down: Log) -> None:
+    """Each log was checked alone, but some faults show only between the two."""
+    if all(up.units + down.units) and up.units != down.units and not analysis.reading.override_unit:
+        raise InputError(
+            f"{down.source}: it is in {down.units[0]}, but {up.source} is in {up.units[0]}; "
+            "give --override-unit if a file is wrong"
+        )
+    if analysis.reading.signed is None:
+        notes = LogNotes()
+        restore_signs(np.vstack([up.values, down.values]), up.titles, None, notes)
+        if notes.warnings:
+            raise InputError(
+                f"{down.source}: beside {up.source}, the counts seem to wrap, as signed ones do "
+                "that were logged as unsigned; give --signed with their bits, or --signed 0"
+            )
 
 
 def _require_pair(up: Log, down: Log, index: int, sideways: float) -> None:

@@ -13,9 +13,14 @@ from typing import Annotated, Any
 
 import typer
 
-from bench.analysis.context import Acceptance, Analysis, Reading, Scaling
+from bench.analysis.acceptance import Acceptance
+from bench.analysis.context import Analysis
+from bench.analysis.scaling import Scaling
+from bench.core.log_summary import log_summary
 from bench.core.plugins import ANALYSES
 from bench.core.record import Record
+from bench.core.text import printable
+from bench.logs import Reading
 from bench.ui.cli.usage import App
 from instruments.errors import InputError
 from instruments.units import SENSOR_UNITS, units_like
@@ -42,8 +47,10 @@ def _shared(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The log.", show_default=False)],
     columns: Annotated[str | None, _option("A,B,…", "Header names, or numbers from 1.")] = None,
     sample_rate: Annotated[float | None, _option("HZ", "Rows per second.")] = None,
-    time: Annotated[str | None, _option("COLUMN", "The column of time stamps.")] = None,
-    time_unit: Annotated[str | None, _option("s|ms|us|ns", "Their unit.")] = None,
+    time: Annotated[str | None, _option("COLUMN", "The column of time stamps, or none.")] = None,
+    time_unit: Annotated[
+        str | None, _option("UNIT", "Their unit: s, ms, us, ns, min, h or d.")
+    ] = None,
     format: Annotated[
         str | None,
         _option("NAME", "For binary logs: a decoder, a product, or records such as 7xfloat64."),
@@ -52,6 +59,13 @@ def _shared(
         str | None, _option("point|comma", "The decimal mark, if the log leaves it unclear.")
     ] = None,
     sheet: Annotated[str | None, _option("NAME", "The sheet of an xlsx workbook.")] = None,
+    topic: Annotated[
+        str | None,
+        _option("NAME", "One topic, group, file of a zip or kind of row, if there are several."),
+    ] = None,
+    signed: Annotated[
+        int | None, _option("BITS", "For signed counts that were logged as unsigned; 0 if not.")
+    ] = None,
     unit: Annotated[
         str | None, _option("NAME", "What the columns measure, such as g or deg/s.")
     ] = None,
@@ -61,6 +75,9 @@ def _shared(
     zero: Annotated[
         float | None, _option("N", "The raw reading for no input; 0 if not given.")
     ] = None,
+    override_unit: Annotated[
+        bool, typer.Option("--override-unit", help="The file's units are wrong: use the options'.")
+    ] = False,
     product: Annotated[
         str | None, _option("NAME_OR_FILE", "Judge by this product's limits.")
     ] = None,
@@ -79,7 +96,19 @@ def _shared(
         _check_page_path(html, [file, *(path for path in own.values() if isinstance(path, Path))])
     analysis = Analysis(
         file,
-        Reading(columns, sample_rate, time, time_unit, format, decimal, sheet),
+        Reading(
+            columns,
+            sample_rate,
+            time,
+            time_unit,
+            format,
+            decimal,
+            sheet,
+            topic,
+            signed,
+            override_unit,
+            sensor,
+        ),
         _scaling(unit, counts, zero),
         _acceptance(product, sensor, partial),
     )
@@ -117,7 +146,7 @@ def _scaling(unit: str | None, counts: float | None, zero: float | None) -> Scal
     known = [name for si in (*SENSOR_UNITS.values(), "V", "rad", "1") for name in units_like(si)]
     if unit not in known:
         raise InputError(f"--unit {unit!r} is not known; choose from {', '.join(known)}")
-    return Scaling(unit, counts or 1.0, zero or 0.0)
+    return Scaling(unit, counts or 1.0, zero or 0.0, is_counted=counts is not None)
 
 
 def _acceptance(product: str | None, sensor: str | None, partial: bool) -> Acceptance | None:
@@ -141,6 +170,8 @@ def _show(record: Record, as_json: bool, html: Path | None) -> None:
     else:
         from bench.ui.terminal.summary import print_measurements
 
+        for log in record.logs:
+            print(*map(printable, log_summary(log)), sep="\n")
         print_measurements(record)
     if html is not None:
         from bench.core.atomic import write_atomically

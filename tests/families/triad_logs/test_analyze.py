@@ -35,12 +35,12 @@ def rest_then_waved(random):
     return np.vstack([np.repeat(moving[:1], 5000, axis=0), moving])
 
 
-def assert_finds(record, unit, slack=2.5):
+def assert_finds(record, unit, slack=2.5, widest=0.005):
     for name, true in unit.truth().items():
         assert record[name]["value"] == pytest.approx(
             true, abs=slack * record[name]["uncertainty"] + 1e-6 * abs(true)
         )
-    assert record["scale.x"]["uncertainty"] < 0.005 * record["scale.x"]["value"]
+    assert record["scale.x"]["uncertainty"] < widest * record["scale.x"]["value"]
 
 
 LOGS = {
@@ -108,6 +108,18 @@ def test_glitches_are_left_out_and_counted(triad, tmp_path):
     record = triad(write_csv(tmp_path / "log.csv", raw), "--magnitude", 1)
     assert_finds(record, unit)
     assert "3 of 800 rows" in record["warnings"][0]
+
+
+@pytest.mark.parametrize("is_radial", [True, False])
+def test_a_rough_sweep_is_fitted_or_refused_for_its_scatter(triad, cli, tmp_path, is_radial):
+    random = np.random.default_rng(0)
+    unit, field = Unit.random(random), directions(random, 800)
+    noise = field * random.normal(size=(800, 1)) if is_radial else random.normal(size=(800, 3))
+    path = write_csv(tmp_path / "log.csv", unit.read(field + 0.13 * noise, random, 0))
+    assert_finds(triad(path, "--magnitude", 1), unit, slack=1.5, widest=0.05)
+    write_csv(path, unit.read(field + 0.3 * noise, random, 0))
+    code, _, err = cli("analyze", "triad", path, "--magnitude", 1)
+    assert code == 2 and "scatter by" in err
 
 
 UNFIT = {

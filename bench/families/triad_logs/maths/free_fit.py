@@ -18,6 +18,8 @@ from bench.families.triad_logs.maths.triad_solution import Scatter, TriadSolutio
 FEWEST_ATTITUDES = 10
 _MANY = 100
 _ROW, _COLUMN = np.tril_indices(3)
+_ROUGHEST = 0.2
+"""The most scatter, as a share of the radius, that is fitted. A bare cloud of noise has 0.42."""
 
 _NO_SPAN = (
     "the attitudes do not span the sphere, so many ellipsoids fit them equally well; "
@@ -61,14 +63,14 @@ def fit_free(points: Array, magnitude: float = 1.0, noise: float = 0.0) -> FreeF
         with np.errstate(all="ignore"):
             parameters, used = _fit_without_outliers(scaled, used)
             distances, slopes = _distances(parameters, scaled[used])
-            _require_span(scaled[used], distances, noise / size)
+            roughness = _require_span(scaled[used], distances, noise / size)
             covariance, dof = _covariance(distances, slopes)
             inverse, centre = _unpack(parameters)
             shape = np.linalg.inv(inverse)
     except np.linalg.LinAlgError:
-        raise Undetermined(_NO_SPAN) from None
+        raise _no_fit(scaled) from None
     if not np.sqrt(np.diag(covariance)[:6].max()) < 0.1 * np.diag(inverse).min():
-        raise Undetermined(_NO_SPAN)
+        raise _no_fit(scaled[used])
 
     # d(L⁻¹) = −L⁻¹·dL·L⁻¹
     change = np.zeros((12, 9))
@@ -77,6 +79,8 @@ def fit_free(points: Array, magnitude: float = 1.0, noise: float = 0.0) -> FreeF
     change[9:, 6:] = np.eye(3)
     scatter = Scatter(size**2 * change @ covariance @ change.T, dof)
     solution = TriadSolution(shape * size / magnitude, middle + centre * size, {"scatter": scatter})
+    # Noise on each axis lifts the points by this much, and a field that varies in size does not.
+    solution = solution.with_scale_error("kind of scatter", 2 * roughness**2)
     return FreeFit(solution, used, np.linalg.norm(solution.correct(points), axis=1) / magnitude - 1)
 
 
@@ -108,7 +112,7 @@ def _refine(parameters: Array, points: Array) -> Array:
         parameters = parameters + step * min(1.0, 0.3 / stride if stride else 1.0)
         if stride < 1e-9:
             return parameters
-    raise Undetermined(_NO_SPAN)
+    raise _no_fit(points)
 
 
 def _fit_without_outliers(
@@ -175,15 +179,42 @@ def _first_guess(points: Array) -> Array:
     return np.asarray(np.r_[inverse[_ROW, _COLUMN], centre])
 
 
-def _require_span(points: Array, heights: Array, noise: float) -> None:
+def _require_span(points: Array, heights: Array, noise: float) -> float:
     """The runner-up among quadrics must miss by much more than the noise.
 
     The rank of the slopes cannot tell: noise lifts a circle out of its plane, and enough noisy
-    points then seem to fix the whole ellipsoid.
+    points then seem to fix the whole ellipsoid. Points that lie all round their centre need no
+    such proof; for those that lack it, the scatter is returned, and otherwise 0.
     """
     scatter = np.sqrt(np.sum(heights**2) / (len(heights) - 9))
-    if not np.sqrt(_quadrics(points)[0][1]) > max(3 * scatter, 3 * noise, 2e-3):
-        raise Undetermined(_NO_SPAN)
+    if np.sqrt(_quadrics(points)[0][1]) > max(3 * scatter, 3 * noise, 2e-3):
+        return 0.0
+    if not _lie_all_round(points) or max(scatter, noise) > _ROUGHEST:
+        raise _no_fit(points)
+    return float(scatter)
+
+
+def _lie_all_round(points: Array) -> bool:
+    """Whether they form a shell, however rough, with no bare side."""
+    offsets = points - points.mean(axis=0)
+    radii = np.linalg.norm(offsets, axis=1)
+    if len(points) < _MANY or not radii.min() > 0 or radii.std() > 0.35 * radii.mean():
+        return False
+    directions = offsets / radii[:, None]
+    # No mix of these has a mean square under 2/15 on a sphere; on two circles, one has none.
+    terms = directions[:, _ROW] * directions[:, _COLUMN] * np.where(_ROW == _COLUMN, 1, 2**0.5)
+    terms = np.hstack([terms, directions])
+    return bool(np.linalg.eigvalsh(terms.T @ terms / len(terms))[0] > 0.06)
+
+
+def _no_fit(points: Array) -> Undetermined:
+    if not _lie_all_round(points):
+        return Undetermined(_NO_SPAN)
+    radii = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    return Undetermined(
+        f"the readings scatter by {radii.std() / radii.mean():.0%} of the field, which is too much "
+        "to fit; move the sensor more slowly, keep it from iron and currents, or average the rows"
+    )
 
 
 def _covariance(heights: Array, slopes: Array) -> tuple[Array, float]:
