@@ -45,6 +45,7 @@ class Trial:
     fault: str
     seed: int
     real_time: bool
+    at_fixture_change: bool = False
     setting: str = ""
     good: bool = True
     struck: bool = False
@@ -56,7 +57,9 @@ class Trial:
     misses: list[str] = field(default_factory=list)
 
 
-class _Play:
+class Play:
+    """The course of one trial, and its judging."""
+
     def __init__(self, trial: Trial, folder: Path) -> None:
         self.trial, self.folder, self.fault = trial, folder, FAULTS[trial.fault]
         self.rng = random.Random(f"{trial.fault} {trial.seed}")
@@ -246,7 +249,7 @@ PASS_IN = {
 
 
 def run_trial(trial: Trial, folder: Path) -> Trial:
-    play = _Play(trial, folder)
+    play = Play(trial, folder)
     if trial.real_time:
         play.in_real_time()
     else:

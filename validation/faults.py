@@ -2,7 +2,9 @@
 
     python -m validation.faults [WORKERS [FAULT ...]]
 
-Linux only. Stop times are measured on the wall's clock, so leave the machine some room.
+Each fault also strikes while the operator is asked to turn the fixture; the FAULT "fixture change"
+selects those runs. Linux only. Stop times are measured on the wall's clock, so leave the machine
+some room.
 """
 
 import os
@@ -15,10 +17,13 @@ from tempfile import TemporaryDirectory
 
 from validation.fault_cases import FAULTS
 from validation.fault_trial import Trial, run_trial
+from validation.fixture_faults import run_fixture_trial
 
 LEAST_RUNS = 300
 REAL_TIME_RUNS = 10
 STEPPED_RUNS = 33
+FIXTURE_RUNS = 2
+FIXTURE_CHANGE = "fixture change"
 
 
 def trials() -> list[Trial]:
@@ -30,6 +35,8 @@ def trials() -> list[Trial]:
                 planned.append(Trial(name, seed, real_time=seed >= STEPPED_RUNS))
             elif seed < REAL_TIME_RUNS:
                 planned.append(Trial(name, seed, real_time=True))
+            if seed < FIXTURE_RUNS:
+                planned.append(Trial(name, seed, real_time=True, at_fixture_change=True))
     return sorted(planned, key=lambda trial: not trial.real_time)
 
 
@@ -39,7 +46,7 @@ def _attempt(trial: Trial) -> Trial:
     with TemporaryDirectory() as folder:
         os.environ["GYROBENCH_LOCKS"] = str(Path(folder, "locks"))
         try:
-            run_trial(trial, Path(folder))
+            (run_fixture_trial if trial.at_fixture_change else run_trial)(trial, Path(folder))
         except Exception as error:
             trial.misses.append(f"the trial broke off: {error!r}")
     if trial.misses:
@@ -58,14 +65,21 @@ def _row(name: str, done: list[Trial]) -> str:
 
 
 def _group(trial: Trial) -> str:
+    if trial.at_fixture_change:
+        return f"any, at a {FIXTURE_CHANGE}"
     blind = trial.fault in ("stall", "tripped interlock") and "aerosmith" in trial.setting
     return f"{trial.fault}, aerosmith" if blind else trial.fault
+
+
+def _name(trial: Trial) -> str:
+    return FIXTURE_CHANGE if trial.at_fixture_change else trial.fault
 
 
 def main() -> int:
     workers, only = int(sys.argv[1]) if sys.argv[1:] else 3, sys.argv[2:]
     with ProcessPoolExecutor(workers) as pool:
-        done = list(pool.map(_attempt, [t for t in trials() if not only or t.fault in only]))
+        wanted = [t for t in trials() if not only or _name(t) in only]
+        done = list(pool.map(_attempt, wanted))
     struck = [trial for trial in done if trial.struck]
     print(f"{'fault':<30}{'runs':>5}{'moving':>8}{'stop, s':>11}{'lost, s':>11}  verdicts")
     for name in sorted({_group(trial) for trial in struck}, key=str.lower):

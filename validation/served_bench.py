@@ -177,10 +177,9 @@ class ServedBench:
             run = subprocess.Popen(
                 [sys.executable, "-m", *_COMMANDS[launcher].split()],
                 cwd=self.folder,
-                stdin=keys,
                 env={**os.environ, "GYROBENCH_HISTORY": "", "PYTEST_ADDOPTS": ""},
                 start_new_session=True,
-                **streams,
+                **{"stdin": keys, **streams},
             )
         self._runs.append(run)
         return run
