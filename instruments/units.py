@@ -21,6 +21,10 @@ _FACTORS: dict[str, dict[str, float]] = {
     "T": {"uT": 1e-6, "nT": 1e-9, "gauss": 1e-4, "mgauss": 1e-7},
     "V": {"mV": 1e-3},
     "rad/s/(m/s^2)": {"deg/s/g": _DEG / _G, "deg/h/g": _DEG / 3600 / _G},
+    # Steady drifts of a rate, an acceleration and a field.
+    "rad/s/s": {"deg/s/h": _DEG / 3600, "deg/h/h": _DEG / 3600**2},
+    "m/s^2/s": {"mg/h": _G * 1e-3 / 3600, "ug/h": _G * 1e-6 / 3600},
+    "T/s": {"uT/h": 1e-6 / 3600, "nT/h": 1e-9 / 3600},
     # White noise of a rate, an acceleration and a field.
     "rad/sqrt(s)": {"deg/sqrt(h)": _DEG / 60, "deg/s/sqrt(Hz)": _DEG},
     "m/s/sqrt(s)": {"m/s/sqrt(h)": 1 / 60, "ug/sqrt(Hz)": _G * 1e-6},

@@ -16,7 +16,7 @@ from bench.core.quantities import Gain, Size
 from bench.core.record import DecisionRule, Verdict
 from instruments.plugins import PluginError
 from instruments.schema import Positive, Section
-from instruments.units import si_unit, units_like
+from instruments.units import SENSOR_UNITS, si_unit, units_like
 from instruments.wire import parse_wire
 from instruments.wire.format import WireFormat
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 Procedure = Callable[[Any], None]
 """A function of a `Motion`, which belongs to a higher layer."""
+WarmUp = Annotated[float, Field(ge=0, le=7 * 86_400)]
 
 
 class ProductSection(Section):
@@ -32,6 +33,14 @@ class ProductSection(Section):
 
     implied_by: ClassVar[str | None] = None
     """A product with a limit that matches this has the table, even if its file leaves it out."""
+
+    warm_up: WarmUp = 0.0
+    """As the top-level key. The longest of them counts."""
+
+    @property
+    def powered_for(self) -> float:
+        """How long the unit must have been on before this table's motions."""
+        return self.warm_up
 
     def check(self, product: "Product") -> None:
         """Raise ValueError if the product asks for something that cannot be delivered."""
@@ -87,6 +96,8 @@ class Header(Section):
     """Each `package.module:Name` of a family that is not installed as an entry point."""
     decision_rule: DecisionRule = "guard-band"
     schedule: Literal["adaptive", "fixed"] = "adaptive"
+    warm_up: WarmUp = 0.0
+    """Seconds for which the unit must have been on before any procedure starts."""
     serial_pattern: str = ""
     virtual_unit: str = ""
     not_tested: dict[str, str | Literal[False]] = Field(default_factory=dict)
@@ -125,6 +136,10 @@ class Product:
     @property
     def decision_rule(self) -> DecisionRule:
         return self.header.decision_rule
+
+    @property
+    def warm_up(self) -> float:
+        return max([self.header.warm_up, *(each.powered_for for each in self.sections.values())])
 
     def section(self, kind: type[S]) -> S:
         """The product's table of that kind, or its defaults."""
@@ -176,7 +191,11 @@ def build_product(document: Document, name: str) -> Product:
             raise document.error([key], unknown_key(key, [*known, "extends"]))
     header = document.validate(Header, {k: tables[k] for k in Header.model_fields if k in tables})
     wire, tables["wire"] = _wire(document)
-    limits = _limits(document)
+    limits = {
+        key: limit
+        for key, limit in _limits(document).items()
+        if not limit.if_testable or _concerns_a_column(key, wire)
+    }
     tables["limits"] = {key: limit.model_dump(exclude_none=True) for key, limit in limits.items()}
     for key, kind in kinds.items():
         needed = kind.implied_by and any(re.match(kind.implied_by, name) for name in limits)
@@ -243,6 +262,17 @@ def _limits(document: Document) -> dict[str, Limit]:
                 elif limits.pop(name, None) is None:
                     raise document.error(["limits", pattern], f"no limit on {name} to remove")
     return limits
+
+
+def _concerns_a_column(name: str, wire: WireFormat) -> bool:
+    """False for a limit on a sensor, or on an axis of one, that the unit does not send."""
+    sensor, *_, last = name.split(".")
+    if sensor not in (*SENSOR_UNITS, "hrg"):
+        return True
+    sent = {column.split(".")[1] for column in wire.units() if column.startswith(f"{sensor}.")}
+    if last.isdigit():
+        return last in sent
+    return sent >= set(last) if set(last) <= set("xyz") else bool(sent)
 
 
 def _limit(document: Document, pattern: str, name: str, entry: Any) -> Limit:

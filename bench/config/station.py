@@ -145,6 +145,14 @@ class Slot(Section):
     lever_arm_accuracy: NonNegative = 0.02
     latency: Annotated[float, Field(ge=0, le=10)] = 0.0
     """Seconds from the end of a sample to its earliest arrival."""
+    latency_accuracy: NonNegative | None = None
+
+    @property
+    def latency_uncertainty(self) -> float:
+        """Unless it is declared: 5 ms, or a tenth of the latency if that is more."""
+        if self.latency_accuracy is None:
+            return max(0.005, self.latency / 10)
+        return self.latency_accuracy
 
 
 class FaultSwitchConfig(Section):

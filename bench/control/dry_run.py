@@ -69,6 +69,7 @@ def dry_run_procedures(product: Product, station: Station) -> dict[str, DryRun]:
             section.check_station(product, station)
             for name, procedure in section.procedures(product).items():
                 script = _Script(stage, station)
+                clock.sleep(max(product.warm_up - clock.now(), 0.0))
                 procedure(Motion(stage, script, fixture))
                 results[name] = script.finish()
         except (BenchError, ValueError) as error:

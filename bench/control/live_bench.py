@@ -168,6 +168,7 @@ class LiveBench:
             _log.info("performing %s", name)
             try:
                 self.recorder = self._new_recorder(name)
+                self._warm_up(rig.product.warm_up)
                 procedure(Motion(self.stage, self.recorder, self._fixture))
                 self.recorder.finish()
                 for line, route in list(self.commands.clearing):
@@ -179,6 +180,11 @@ class LiveBench:
                 raise
         if mounted.fault:
             raise BenchError(mounted.fault)
+
+    def _warm_up(self, seconds: float) -> None:
+        if seconds and (left := 0.0 + seconds - self.clock.now()) > 0:
+            _log.info("waiting %.0f s for the units to warm up", left)
+            self.stage.wait(left, 1.0)
 
     def _new_recorder(self, name: str) -> Recorder:
         return Recorder(name, self.stage, self._settling, self.mounted_units, self._send)

@@ -1,6 +1,7 @@
 """The `rig` fixture: one unit's view of the bench, the same in a live run and in a replay."""
 
 from collections.abc import Callable
+from typing import Any
 
 from bench.capture.reader import Capture
 from bench.capture.segment import Segment
@@ -19,10 +20,15 @@ class Rig:
         self.product, self.station, self.capture = product, station, capture
         self.geometry = station.geometry(capture.slot)
         self.performer: Callable[[str, Procedure, Rig], None] | None = None
+        self.prelude: Callable[[], object] | None = None
+        """Called once, before the first procedure that belongs to no phase such as "as found: "."""
         self._performed: dict[str, list[Segment]] = {}
 
     def perform(self, name: str, procedure: Procedure) -> list[Segment]:
         """The segments of the motions called `name`. They are run only if not yet recorded."""
+        if (prelude := self.prelude) and ": " not in name:
+            self.prelude = None
+            prelude()
         if name not in self._performed:
             if self.performer and not self.capture.is_complete(name):
                 self.performer(name, procedure, self)
@@ -33,6 +39,19 @@ class Rig:
                 raise BenchError(fault)
             self._performed[name] = segments
         return self._performed[name]
+
+    def can_perform(self, name: str) -> bool:
+        """False in a replay of a capture that lacks those motions."""
+        return bool(self.performer) or self.capture.is_complete(name)
+
+    def takes(self) -> list[dict[str, Any]]:
+        """The journal's takes, up to the last that the plan has asked for so far.
+
+        A replay, or another unit's plan, has later ones already; they must not alter a result.
+        """
+        takes = self.capture.entries("take")
+        asked = [n for n, take in enumerate(takes, 1) if take["procedure"] in self._performed]
+        return takes[: max(asked, default=0)]
 
     def segments(self, name: str) -> list[Segment]:
         """What has been recorded of those motions so far."""
@@ -50,7 +69,7 @@ class Rig:
 
     def clock_error(self) -> Estimate:
         """The unit's true sample rate over its nominal one, minus 1, on the bench's clock."""
-        takes = self.capture.entries("take")
+        takes = self.takes()
         if not takes:
             return Estimate.unobservable("nothing has been recorded yet")
         self.capture.stream.catch_up()

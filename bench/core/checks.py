@@ -57,6 +57,10 @@ class Checks:
         self.measurements[name] = self._measurement(name, estimate)
         return self.measurements[name]
 
+    def remaining(self, estimates: Mapping[str, Estimate]) -> list[Measurement]:
+        """Check those that no earlier step has dealt with."""
+        return [self(name, each) for name, each in estimates.items() if self.is_open(name)]
+
     def chart(self, chart: Chart) -> None:
         self.charts.append(chart.model_copy(update={"step": self.step}))
 
@@ -75,11 +79,12 @@ class Checks:
             self._omissions.append(omission)
 
     def untestable(self, name: str, reason: str) -> None:
-        """The station or the wire format gives no means to measure `name`.
+        """The station or the wire format gives no means to measure `name`, if it is still open.
 
         A limit marked `if_testable` is then listed as not tested. Any other is an ERROR.
         """
-        if (limit := self._limits.get(name)) and limit.if_testable:
+        limit = self._limits.get(name) if self.is_open(name) else None
+        if limit and limit.if_testable:
             self._waived[name] = reason
         elif limit:
             self(name, Estimate.unobservable(reason))

@@ -16,6 +16,8 @@ class Family:
     quantities: Sequence[Quantity] = ()
     fixtures: str | None = None
     """The name of the module of its pytest fixtures, which is imported only for a run."""
+    steps: str | None = None
+    """The name of a module whose `closing_steps(product)` gives steps to follow the last plan."""
 
 
 FAMILIES: PluginGroup[Family] = PluginGroup(
@@ -23,7 +25,7 @@ FAMILIES: PluginGroup[Family] = PluginGroup(
     "family",
     {
         name: f"bench.families.{name}.family:FAMILY"
-        for name in ("hrg", "link", "navigation", "noise", "redundancy", "triad")
+        for name in ("hrg", "link", "navigation", "noise", "outputs", "redundancy", "triad")
     },
     instance_of=Family,
 )

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from instruments.schema import NonNegative, Section, Vector
 from instruments.units import si_factor
+from instruments.virtual.defects import Defects, DefectSpec
 from instruments.virtual.physics import World, turned_by
 from instruments.virtual.sensors import Array, SensorSpec
 from instruments.wire.format import WireFormat
@@ -25,6 +26,7 @@ class UnitHeader(Section):
     """Its true sample rate over the nominal one, minus 1."""
     silent_after: NonNegative | None = None
     """Seconds from power-up until it stops sending."""
+    defects: tuple[DefectSpec, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class VirtualUnit:
                 spec.sensors.values(), rng.spawn(len(spec.sensors)), strict=True
             )
         ]
+        self._defects = Defects(spec.header.defects, wire)
         self._factors = {name: si_factor(unit) for name, unit in wire.units().items()}
         self._sent = 0
         self._orders: deque[tuple[float, str]] = deque()
@@ -111,7 +114,7 @@ class VirtualUnit:
             for name, values in sensor.sample(stimulus).items()
             if name in self._factors
         }
-        return self._wire.encode(columns, first)
+        return self._defects.frames(columns, first, stimulus)
 
     def _damaged(self, frames: list[bytes]) -> list[bytes]:
         lost = min(self.frames_to_lose, len(frames))

@@ -12,6 +12,9 @@ from pydantic import Field
 from instruments.errors import InputError
 from instruments.schema import Positive, Section
 
+RAISE_FLAG = "raise flag"
+"""A column for `WireFormat.encode`: where it is not 0, a binary frame's status shows a fault."""
+
 
 @dataclass(frozen=True)
 class Frames:

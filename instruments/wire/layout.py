@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.wire.checksum import ByteOrder, Checksum, Rows
+from instruments.wire.format import RAISE_FLAG
 
 Columns = dict[str, NDArray[np.float64]]
 Offsets = NDArray[np.int64]
@@ -184,13 +185,16 @@ class Layout:
         return columns, valid
 
     def write(self, columns: Mapping[str, NDArray[Any]], counter: Offsets) -> list[bytes]:
-        """One healthy frame for each raw counter value."""
+        """One frame for each raw counter value."""
         if not len(counter):
             return []
         rows = self._template.repeat(len(counter), axis=0)
         zero = np.zeros(len(counter))
         for slot in self.slots:
             slot.write(rows, np.array([columns.get(name, zero) for name in slot.names], float))
+        for status in self.statuses if RAISE_FLAG in columns else ():
+            words = np.array([status.healthy, status.healthy ^ status.mask], np.uint64)
+            status.slot.put(rows, words[(columns[RAISE_FLAG] != 0).astype(int)])
         if self.counter:
             self.counter.put(rows, counter)
         if self.seal:

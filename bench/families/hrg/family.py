@@ -39,4 +39,6 @@ class HrgSection(HrgSettings):
         return resonator_gaps(product, station, dry_runs)
 
 
-FAMILY = Family({"hrg": HrgSection}, QUANTITIES, "bench.families.hrg.fixtures")
+FAMILY = Family(
+    {"hrg": HrgSection}, QUANTITIES, "bench.families.hrg.fixtures", "bench.families.hrg.steps"
+)

@@ -7,11 +7,11 @@ _ANY = "{,.x,.y,.z}"
 QUANTITIES = (
     Gain(f"hrg.scale{_ANY}", "1", "Scale factor"),
     Size("hrg.scale_spread", "ppm", "Largest departure of one rate from the scale factor"),
-    Quantity("hrg.bias", "deg/h", "Bias, averaged over wave angles"),
-    Size("hrg.wave_drift", "deg/h", "Drift that depends on the wave's angle"),
+    Quantity(f"hrg.bias{_ANY}", "deg/h", "Bias, averaged over wave angles"),
+    Size(f"hrg.wave_drift{_ANY}", "deg/h", "Drift that depends on the wave's angle"),
     Quantity("hrg.k", "1", "K, from the ripple's frequency"),
     Quantity("hrg.ripple.order", "1", "Order of the larger harmonic"),
-    Size("hrg.ripple.{h1,h2}", "%", "Rate ripple at 2KΩ and 4KΩ"),
+    Size(f"hrg.ripple.{{h1,h2}}{_ANY}", "%", "Rate ripple at 2KΩ and 4KΩ"),
     Size("hrg.ripple.{h1,h2}.angle", "deg", "The same as angle ripple"),
     Size("hrg.ripple.residual", "%", "What both harmonics leave, RMS"),
     Size("hrg.ripple.{amplitude,frequency}_spread", "%", "Ripple not proportional to rate"),
@@ -29,5 +29,6 @@ QUANTITIES = (
     Size("hrg.pickoff_noise.{sin,cos}", "ppm", "Pick-off noise over the amplitude"),
     Quantity("hrg.pickoff_noise.correlation", "1", "Correlation of the two channels' noise"),
     Size("hrg.angle_noise.{propagated,cramer_rao}", "arcsec", "What the pick-offs account for"),
-    Quantity("hrg.angle_noise.excess", "%", "Angle noise beyond that of the pick-offs"),
+    Size("hrg.pickoff_mismatch.{x,y,z}", "deg", "Largest gap between output and pick-offs"),
+    Quantity(f"hrg.angle_noise.excess{_ANY}", "%", "Angle noise beyond that of the pick-offs"),
 )

@@ -1,17 +1,24 @@
 """From the segments recorded so far to everything that the HRG plans check."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from math import inf
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
+from bench.capture.segment import Segment
 from bench.control.rig import Rig
 from bench.control.stopping_rule import hedged
 from bench.core.estimate import Estimate
+from bench.families.hrg.maths.output_against_pickoffs import drift_change
 from bench.families.hrg.pickoff_results import PickoffResults, RippleComparison
 from bench.families.hrg.procedure import RESTS, SPINS, WINDING
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.rest_results import RestResults
 from bench.families.hrg.settings import HrgSettings, sends_pickoffs
 from bench.families.hrg.spin_results import SpinResults
+from instruments.errors import BenchError
 
 _TERMS_PER_SERIES = 3
 
@@ -71,6 +78,25 @@ def measure_wound(rig: Rig, axis: str) -> Wound:
     pickoffs = PickoffResults(recorded, rig.product.wire.sample_rate)
     settings = rig.product.section(HrgSettings)
     return Wound(pickoffs, RestResults(recorded, settings, None, pickoffs.stored_k))
+
+
+def drift_between(rig: Rig, axis: str, first: Segment, last: Segment) -> tuple[float, float]:
+    """How much more a resonator drifts in one rest than in another, for its wave's angle alone.
+
+    With its 95 % half-width, which is infinite if the wave drift was not measured.
+    """
+    settings, rests = rig.product.section(HrgSettings), None
+    with suppress(BenchError, ValueError):  # the plan's own steps report an unusable output
+        if axis == settings.axis and rig.capture.is_complete(RESTS):
+            rests = measure_rests(rig)
+        elif axis in settings.wound_axes(rig.product) and rig.capture.is_complete(WINDING):
+            rests = measure_wound(rig, axis).rests
+    if rests is None or rests.wave_drift.span is None:
+        return 0.0, inf
+    if not rests.recorded.has_pickoffs:
+        return 0.0, 2 * rests.wave_drift.span[1]
+    waves = [np.arctan2(*np.nanmean(rests.recorded.signals(s), axis=0)) / 2 for s in (first, last)]
+    return drift_change(rests.rests, *waves)
 
 
 def after_spinning(rig: Rig) -> dict[str, Estimate]:

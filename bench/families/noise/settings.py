@@ -33,6 +33,10 @@ class NoiseSettings(ProductSection):
     channels: Annotated[list[str], Field(min_length=1)] | None = None
     """Wire columns such as `gyro.{x,y,z}`; by default all that are sensors."""
 
+    @property
+    def powered_for(self) -> float:
+        return 0.0  # its own wait is in its pose
+
     def columns(self, product: Product) -> list[str]:
         if self.channels is None:
             return _sensor_columns(product)

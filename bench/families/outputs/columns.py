@@ -3,9 +3,9 @@
 import re
 
 from bench.config.product import Product
-from instruments.units import si_unit
+from instruments.units import SENSOR_UNITS, si_unit
 
-SENSOR_UNITS = {"accel": "m/s^2", "gyro": "rad/s", "hrg": "rad/s", "mag": "T"}
+OUTPUT_UNITS = {**SENSOR_UNITS, "hrg": "rad/s"}
 
 
 def sensor_columns(product: Product) -> list[str]:
@@ -14,7 +14,7 @@ def sensor_columns(product: Product) -> list[str]:
         column
         for column, unit in product.wire.units().items()
         if (named := re.fullmatch(r"(\w+)\.([xyz]|\d+)", column))
-        and SENSOR_UNITS.get(named[1]) == si_unit(unit)
+        and OUTPUT_UNITS.get(named[1]) == si_unit(unit)
     ]
 
 

@@ -27,11 +27,6 @@ _OF_SINGLE_SENSORS = _PROPERTIES | {
     "linearity": r"parity\.residual",
     "noise": r"(noise|random_walk)@|parity\.noise",
 }
-_OF_THE_LINK = {
-    "link.lost": "frames lost between recorded segments",
-    "link.flagged": "frames flagged between recorded segments",
-    "clock.error": "the sample rate",
-}
 _OF_PICKOFFS = r"hrg\.(gain_mismatch|quadrature|relative_offset\.\w+|pickoff_mismatch)~"
 _NO_LIMIT = "The product sets no limit."
 
@@ -49,8 +44,8 @@ def omissions(product: Product) -> list[Omission]:
     for subject in _PROPERTIES:
         if left := tuple(column for column in columns if not _covers(product, column, subject)):
             by_columns.setdefault(left, []).append(subject)
-    if of_link := [text for name, text in _OF_THE_LINK.items() if name not in product.limits]:
-        by_columns[()] = of_link
+    if "clock.error" not in product.limits:
+        by_columns[()] = ["sample rate"]
     return found + [
         Omission(subject=_listed(subjects).capitalize(), outputs=list(left), reason=_NO_LIMIT)
         for left, subjects in by_columns.items()

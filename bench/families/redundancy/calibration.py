@@ -17,7 +17,8 @@ from bench.core.estimate import Estimate
 from bench.core.record import Verdict
 from bench.families.redundancy.maths.skewed_axes import SkewedFit
 from bench.families.redundancy.settings import RedundancySettings
-from bench.families.triad.fitting import fit_accelerometers, fit_gyros
+from bench.families.triad import naming
+from bench.families.triad.fitting import fit_accelerometers, fit_gyros, fit_triad
 from bench.families.triad.observability import gaps
 from bench.families.triad.procedure import RATES, TUMBLE, sweep_rates, tumble
 from bench.families.triad.settings import RateSettings, TumbleSettings
@@ -98,7 +99,11 @@ def explain_axes(check: Checks, fits: Mapping[str, SkewedFit]) -> None:
 def _open(name: str, rig: Rig) -> Mapping[str, Estimate]:
     if name not in rig.product.section(RedundancySettings).sets:
         return {}
-    return _by_sensor(name, fit_set(rig, name))
+    fused = {}
+    if f"{name}.scale.x" in rig.product.limits and rig.product.has_triad(name):
+        sharpened = naming.in_motion if name == "gyro" else naming.at_rest
+        fused = sharpened(name, fit_triad(rig, name))
+    return fused | _by_sensor(name, fit_set(rig, name))
 
 
 def sensor_gaps(

@@ -44,4 +44,9 @@ class RedundancySection(RedundancySettings):
         return sensor_gaps(self, product, station, dry_runs)
 
 
-FAMILY = Family({"redundancy": RedundancySection}, QUANTITIES, "bench.families.redundancy.fixtures")
+FAMILY = Family(
+    {"redundancy": RedundancySection},
+    QUANTITIES,
+    "bench.families.redundancy.fixtures",
+    "bench.families.redundancy.steps",
+)

@@ -6,7 +6,16 @@ from math import ceil, radians
 from typing import TYPE_CHECKING
 
 from bench.config.product import Product
-from bench.families.redundancy.schedule import MOTION, REST, SIZED, Trial, healthy_time, trials
+from bench.families.redundancy.schedule import (
+    FAST,
+    MOTION,
+    REST,
+    SIZED,
+    Trial,
+    fast_trials,
+    healthy_time,
+    trials,
+)
 from bench.families.redundancy.settings import RedundancySettings
 
 if TYPE_CHECKING:
@@ -16,6 +25,7 @@ HEALTHY, MOVING, TRIAL = "healthy", "moving", "trial"
 _ARC = 150.0
 """Degrees of spin over which the healthy readings are learnt."""
 _ENDLESS = 1e9
+_SHARE_OF_RANGE = 0.9
 
 
 def run_campaign(settings: RedundancySettings, product: Product, motion: "Motion") -> None:
@@ -41,11 +51,47 @@ def run_campaign(settings: RedundancySettings, product: Product, motion: "Motion
     for _ in range(max(spins, 1)):
         motion.spin(HEALTHY, rate, spin_time, state=MOTION)
     if not settings.recorded:
-        for batch, seconds in _batches(settings, motion, in_motion):
-            with motion.spinning(rate, seconds):
-                for trial in batch:
-                    _inject(settings, motion, trial)
+        _inject_spinning(settings, motion, rate, in_motion)
+        _run_fast_trials(settings, motion)
     motion.wait(settings.recovery)
+
+
+def _run_fast_trials(settings: RedundancySettings, motion: "Motion") -> None:
+    """A monitor may be switched off, or made dull, above some rate."""
+    rate = _top_rate(settings, motion)
+    if rate <= radians(settings.rate):
+        return
+    motion.goto(tilt=0.0)
+    for direction, state in FAST.items():
+        motion.spin(HEALTHY, direction * rate, max(radians(_ARC) / rate, 0.5), state=state)
+        _inject_spinning(settings, motion, direction * rate, fast_trials(settings, direction))
+
+
+def _top_rate(settings: RedundancySettings, motion: "Motion") -> float:
+    if settings.top_rate:
+        return radians(settings.top_rate)
+    rate = motion.max_rate("table")
+    if gyros := settings.gyro:
+        rate = min(rate, _SHARE_OF_RANGE * gyros.range * gyros.to_si)
+    longest = max(_spin_time(settings, trial) for trial in fast_trials(settings, 1))
+    while rate > radians(settings.rate) and not all(
+        motion.can_spin(direction * rate, max(longest, radians(_ARC) / rate)) for direction in FAST
+    ):
+        rate *= 0.9
+    return rate
+
+
+def _inject_spinning(
+    settings: RedundancySettings, motion: "Motion", rate: float, planned: list[Trial]
+) -> None:
+    for batch, seconds in _batches(settings, motion, planned):
+        with motion.spinning(rate, seconds):
+            for trial in batch:
+                _inject(settings, motion, trial)
+
+
+def _spin_time(settings: RedundancySettings, trial: Trial) -> float:
+    return 2 * (settings.recovery + trial_time(settings, trial))
 
 
 def trial_time(settings: RedundancySettings, trial: Trial) -> float:
@@ -62,7 +108,7 @@ def _batches(
     settings: RedundancySettings, motion: "Motion", planned: list[Trial]
 ) -> Iterator[tuple[list[Trial], float]]:
     """One spin for all the trials; with a cable, one for each, with room to repeat it."""
-    times = [2 * (settings.recovery + trial_time(settings, trial)) for trial in planned]
+    times = [_spin_time(settings, trial) for trial in planned]
     if motion.can_turn("table", 0.0, _ENDLESS):
         yield planned, sum(times)
     else:

@@ -15,6 +15,7 @@ QUANTITIES = [
     Size("accel.parity.noise", "mg", "Noise of one accelerometer sample, from parity"),
     Quantity("healthy.false_alarms", "1", "Alarms raised with no fault present"),
     Quantity("healthy.false_alarm_probability", "%", "Chance of a false alarm in one window"),
+    Size("healthy.alarm_share", "%", "Samples in alarm with no fault present, in any move"),
     Quantity(f"{_BY}.detection", "%", "Probability that a fault is detected"),
     Quantity(f"{_BY}.missed", "1", "Faults not detected"),
     Quantity(f"{_BY}.isolation", "%", "Probability that the right sensor is named"),

@@ -12,6 +12,9 @@ from bench.families.redundancy.settings import GROUPS, RedundancySettings
 from instruments.units import si_factor
 
 REST, MOTION = "at rest", "in motion"
+FAST = {1: "at the top rate forwards", -1: "at the top rate backwards"}
+FAST_FAULT = 5.0
+"""Healthy sensors disagree more at speed, so a fast trial's bias is this many times `fault`."""
 SIZED = ("saturated", "bias", "noise", "ramp")
 """The kinds whose size is in the sensor's unit."""
 
@@ -71,6 +74,24 @@ def trials(settings: RedundancySettings, product: Product) -> list[Trial]:
             passes = max(passes, ceil(trials_to_show(least) * _SPARE / len(pool)))
     every = [trial for number in range(passes) for trial in _one_pass(settings, number)]
     return every + list(_sweep(settings))
+
+
+def fast_trials(settings: RedundancySettings, direction: int) -> list[Trial]:
+    """Each sensor fails once each way round, by a step and by dying in turn."""
+    sized = ("bias", "dead") if settings.injection.sets_size else ("dead",)
+    kinds = [kind for kind in settings.kinds if kind in sized] or settings.kinds[:1]
+    counts = {name: len(sensors.design) for name, sensors in settings.sets.items()}
+    groups = [list(counts)] if settings.together else [[name] for name in counts]
+    found = []
+    for group in groups:
+        for index in range(max(counts[name] for name in group)):
+            kind = kinds[(index + (direction < 0)) % len(kinds)]
+            orders = {
+                name: _order(settings, name, (index + ahead) % counts[name], kind, FAST_FAULT)
+                for ahead, name in enumerate(group)
+            }
+            found.append(Trial(FAST[direction], orders))
+    return found
 
 
 def healthy_time(settings: RedundancySettings, product: Product) -> float:

@@ -39,6 +39,8 @@ class RedundancySettings(ProductSection):
     pose: tuple[float, float] = (20.0, 15.0)
     """The table's angle at rest, and the tilt throughout."""
     rate: Positive = 30.0
+    top_rate: Positive | None = None
+    """Of the fast trials. By default, the most that the station and the gyros' range allow."""
     baseline: Seconds = 0.2
     hold: Seconds = 0.35
     recovery: Seconds = 0.2

@@ -11,7 +11,7 @@ from bench.families.redundancy.maths import fault_injection, fault_response
 from bench.families.redundancy.maths.fault_injection import MARGIN, Injection, Order, Trace
 from bench.families.redundancy.maths.fault_response import Masks, Response
 from bench.families.redundancy.procedure import HEALTHY, TRIAL, trial_time
-from bench.families.redundancy.schedule import MOTION, REST, Trial, must_isolate
+from bench.families.redundancy.schedule import FAST, FAST_FAULT, MOTION, REST, Trial, must_isolate
 from bench.families.redundancy.settings import RedundancySettings
 from instruments.errors import BenchError
 
@@ -65,16 +65,16 @@ class SetTrials:
         self._design = self._sensors.design
         self._models: dict[str, Array] = {}
         self._sigma = self._sensors.noise * self._sensors.to_si
-        for state in (REST, MOTION):
+        for state in filter(self._healthy, (REST, MOTION, *FAST.values())):
             parts = [self._read(segment) for segment in self._healthy(state)]
             angle, readings = (np.concatenate([part[k] for part in parts]) for k in (1, 2))
             model = np.vstack([readings.mean(axis=0), np.zeros((2, readings.shape[1]))])
-            if state == MOTION:
+            if state != REST:
                 model = np.linalg.lstsq(fault_injection.turning_terms(angle), readings)[0]
             self._models[state] = model
-            self._sigma = max(
-                self._sigma, (readings - fault_injection.turning_terms(angle) @ model).std()
-            )
+            if state in (REST, MOTION):
+                misfit = readings - fault_injection.turning_terms(angle) @ model
+                self._sigma = max(self._sigma, misfit.std())
 
     def injected(self) -> Iterator[TrialOutcome]:
         for segment in self._segments:
@@ -115,6 +115,7 @@ class SetTrials:
         self, trial: Trial, order: Order, trace: Trace, masks: Masks, fused: Array | None
     ) -> TrialOutcome:
         owed, least = order.kind in self._owed, self._sensors.fault * self._sensors.to_si
+        least *= FAST_FAULT if trial.state in FAST.values() else 1.0
         outcome = TrialOutcome(
             self._name, order, trial.state, trial.judged, owed, trace, None, None, fused
         )

@@ -7,7 +7,7 @@ from typing import Any
 import pytest
 
 from bench.core.catalogue import catalogue
-from bench.run.session import fixtures
+from bench.run.session import closing_steps, fixtures
 from instruments.plugins import PluginError
 
 _FIXTURE: Any = type(pytest.fixture(lambda: None))
@@ -30,4 +30,4 @@ def fixture_modules() -> list[ModuleType]:
                     f"{module.__name__} has a fixture {member.name!r}, "
                     f"which belongs to {owners[member.name].__name__}; rename it"
                 )
-    return list(dict.fromkeys(modules))[1:]
+    return [*list(dict.fromkeys(modules))[1:], closing_steps]
