@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from bench import __version__
-from bench.core.atomic import write_atomically
+from bench.core.atomic import discard, write_atomically
 from bench.core.record import Measurement
 from bench.core.rounding import limits_text
 from bench.history import plots
@@ -79,7 +79,7 @@ def _write_annexes(pasts: Sequence[list[Run]], page: Path, shared: dict[str, Any
     folder = page.with_name(f"{page.stem}-units")
     # Pages left from a larger lot would show pasts that are out of date.
     for stale in folder.glob("units-[0-9][0-9][0-9][0-9].html"):
-        stale.unlink()
+        discard(stale)
     template = environment("bench.history").get_template("units.html")
     link = partial(certificate_link, page_folder=folder)
     annexes = []

@@ -7,10 +7,11 @@ two markers instead, and only the text between those is ever replaced.
 """
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
-from bench.core.atomic import write_atomically
+from bench.core.atomic import discard, once_free, write_atomically
 from bench.core.record import Record
 from bench.reports import wording
 from bench.reports.junit import sync_junit
@@ -36,9 +37,9 @@ def sync_verdict(folder: Path, record: Record) -> None:
     }
     for name, sync in reports.items():
         try:
-            sync(folder / name, record)
+            once_free(folder / name, partial(sync, folder / name, record))
         except (OSError, ParseError, ValueError):
-            (folder / name).unlink(missing_ok=True)
+            discard(folder / name)
 
 
 def _sync_page(path: Path, record: Record) -> None:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from bench.core.atomic import write_atomically
+from bench.core.atomic import discard, write_atomically
 from bench.core.record import Record
 from bench.reports.certificate import render_certificate
 from bench.reports.sync_verdict import sync_verdict
@@ -35,13 +35,13 @@ def file_record(
             break
         retract_reports(folder, record)
     for stale in signature_files(folder):  # of a run that was killed between the two
-        stale.unlink()
+        discard(stale)
     seal(folder, partial(add_signature, folder, key) if key else None)
 
 
 def retract_reports(folder: Path, record: Record) -> None:
     """The first step in lowering a verdict."""
-    (folder / CERTIFICATE_FILE).unlink(missing_ok=True)
+    discard(folder / CERTIFICATE_FILE)
     sync_verdict(folder, record)
 
 
@@ -77,4 +77,4 @@ def _strike_out_pass(path: Path) -> None:
     except OSError:
         with suppress(OSError):
             if place >= 0:
-                path.unlink()
+                discard(path)

@@ -10,6 +10,7 @@ from pathlib import Path
 from bench.capture import layout
 from bench.capture.reader import Capture
 from bench.control.safety.abort_latch import explain
+from bench.core.atomic import discard, scratch_for
 from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.run.finalize import file_record, retract_reports
@@ -77,7 +78,13 @@ def _was_cut_short(folder: Path) -> bool:
 
 
 def _complete(folder: Path, marker: RunMarker) -> Record:
-    record = read_record(folder)
+    try:
+        record = read_record(folder)
+    except InputError:
+        # A record that a reader held open was being overwritten, from a whole copy.
+        if not (copy := scratch_for(folder / RECORD_FILE)).exists():
+            raise
+        record = read_record(copy)
     faults = record.reasons if record.finished and record.verdict == Verdict.ERROR else []
     try:
         faults = [*faults, *_add_capture(folder, record)]
@@ -89,7 +96,7 @@ def _complete(folder: Path, marker: RunMarker) -> Record:
     record.finished = record.finished or max(_last_written(folder), record.started)
     conclude(record, aborted=KILLED, faults=faults)
     for leftover in folder.glob(".*.part"):
-        leftover.unlink()
+        discard(leftover)
     retract_reports(folder, record)
     file_record(folder, record)
     return record

@@ -10,6 +10,7 @@ from pathlib import Path
 from bench.config.product import Product
 from bench.control.rig import Rig
 from bench.control.safety.abort_latch import explain
+from bench.core.atomic import discard, remedy
 from bench.core.checks import Checks
 from bench.core.estimate import Estimate
 from bench.core.events import MeasurementEvent
@@ -61,7 +62,7 @@ class UnitRun:
         self._copies[name] = path
         with suppress(OSError):
             if path.is_file():
-                path.unlink()  # It may say PASS of an earlier run.
+                discard(path)  # It may say PASS of an earlier run.
 
     def copy_reports(self) -> list[str]:
         """Call it after filing. Returns a warning for each copy that could not be made."""
@@ -116,6 +117,6 @@ class UnitRun:
             self.conclude()
             withdraw(self.folder, self.record)
             if isinstance(error, OSError):
-                self.record.warnings.append("Free some disk space, then run `gyrobench recover`.")
+                self.record.warnings.append(f"{remedy(error)}, then run `gyrobench recover`.")
             return False
         return True

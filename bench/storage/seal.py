@@ -8,9 +8,10 @@ import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from bench.core.atomic import write_atomically
+from bench.core.atomic import once_free, write_atomically
 from instruments.errors import InputError
 
 MANIFEST_FILE = "manifest.sha256"
@@ -41,7 +42,10 @@ def seal(folder: Path, sign: Callable[[bytes], object] | None = None) -> str:
     `sign` is given the manifest first, so that a run that cannot be signed is not sealed either.
     """
     lines = [f"# gyrobench manifest, format_version {MANIFEST_VERSION}\n"]
-    lines += [f"{_hash(path)}  {name}\n" for name, path in _files(folder).items()]
+    lines += [
+        f"{once_free(path, partial(_hash, path))}  {name}\n"
+        for name, path in _files(folder).items()
+    ]
     body = "".join(lines).encode()
     digest = hashlib.sha256(body).hexdigest()
     manifest = body + f"# seal {digest}\n".encode()

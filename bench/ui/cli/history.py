@@ -11,7 +11,7 @@ import sqlalchemy as sa
 import typer
 from typer.core import TyperGroup
 
-from bench.core.atomic import replacing
+from bench.core.atomic import once_free, replacing
 from bench.core.record import Verdict
 from bench.core.text import counted, printable
 from bench.history.database import DamagedHistoryError, connect
@@ -240,7 +240,7 @@ def rebuild(
         if not damaged or damaged != (out / DEFAULT_FILE).absolute():
             raise InputError(f"{damaged} is damaged or no database; move it away first") from None
         aside = damaged.with_name(f".{damaged.name}.damaged-{datetime.now():%Y%m%d%H%M%S}")
-        damaged.replace(aside)
+        once_free(damaged, lambda: damaged.replace(aside))
         _warn(f"{damaged} was damaged, and is now {aside}")
         _rebuild(history, out, prune)
 
