@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import Timeout
 
-from bench.control.safety.station_lock import shared_lock
+from bench.control.safety.shared_lock import SharedLock
 
 MARKERS = ".running"
 _MARK = ".run"
@@ -23,7 +23,7 @@ class RunMarker:
         self.mark = self._home / f"{folder.name}{_MARK}"
         self.watchdog_note = self._home / f"{folder.name}.guard"
         # A file of its own, since releasing a lock may remove it.
-        self._lock = shared_lock(self._home / f"{folder.name}.lock")
+        self._lock = SharedLock(self._home / f"{folder.name}.lock")
 
     def take(self, timeout: float = 0.0) -> bool:
         """False if a living process has the run."""
@@ -49,7 +49,7 @@ class RunMarker:
         self._lock.release()
         if finished:
             with suppress(OSError):
-                Path(self._lock.lock_file).unlink(missing_ok=True)
+                self._lock.path.unlink(missing_ok=True)
                 self._home.rmdir()
 
 

@@ -14,8 +14,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from filelock import BaseFileLock, FileLock, Timeout
+from filelock import Timeout
 
+from bench.control.safety.shared_lock import NO_LINKS, SharedLock, open_shared
 from bench.core.text import printable
 from instruments.errors import InputError
 
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
     from bench.config.station import Station
 
 VARIABLE = "GYROBENCH_LOCKS"
-_FOR_EVERYONE = 0o666
-_NO_LINKS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_NONBLOCK", 0)
 _watched: set[Path] = set()
 """The request files of the stations that this process has held, and was not told to leave."""
 
@@ -55,10 +54,6 @@ def lock_stems(station: "Station") -> dict[Path, str]:
         if address
     }
     return {_folder() / name: names[name] for name in sorted(names)}
-
-
-def shared_lock(path: Path) -> BaseFileLock:
-    return FileLock(path, mode=_FOR_EVERYONE, thread_local=False)
 
 
 class StationLock:
@@ -113,7 +108,7 @@ class StationLock:
         with suppress(FileExistsError):
             stem.parent.mkdir(parents=True)
             stem.parent.chmod(0o1777)
-        held.enter_context(shared_lock(stem.with_suffix(".lock")).acquire(timeout=0))
+        held.enter_context(SharedLock(stem.with_suffix(".lock")).acquire(timeout=0))
         _write(stem.with_suffix(".holder"), f"{self._purpose} ({_signature()})")
         request = stem.with_suffix(".stop")
         if self._unattended and request in _watched and (who := _read(request)):
@@ -152,21 +147,13 @@ def _signature() -> str:
 
 
 def _write(path: Path, text: str) -> None:
-    flags = os.O_WRONLY | os.O_TRUNC | _NO_LINKS
-    try:
-        # Linux can refuse O_CREAT on another user's file in a shared folder.
-        descriptor = os.open(path, flags)
-    except FileNotFoundError:
-        descriptor = os.open(path, flags | os.O_CREAT | os.O_EXCL, _FOR_EVERYONE)
-        if sys.platform != "win32":
-            os.fchmod(descriptor, _FOR_EVERYONE)
-    with os.fdopen(descriptor, "wb") as file:
+    with os.fdopen(open_shared(path, os.O_WRONLY | os.O_TRUNC), "wb") as file:
         file.write(text.encode(errors="replace"))
 
 
 def _read(path: Path) -> str:
     try:
-        with os.fdopen(os.open(path, os.O_RDONLY | _NO_LINKS), "rb") as file:
+        with os.fdopen(os.open(path, os.O_RDONLY | NO_LINKS), "rb") as file:
             return printable(file.read(2000).decode(errors="replace"))
     except OSError:
         return ""

@@ -6,15 +6,19 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from bench.control.safety import windows
 from bench.control.safety.abort_latch import AbortLatch
 from bench.control.safety.shutdown import wiring_of
 from bench.control.safety.station_lock import lock_stems
+from bench.core.background_output import background_output
 from instruments.errors import BenchError
 
 if TYPE_CHECKING:
@@ -25,6 +29,8 @@ HANG_TIMEOUT = 5.0
 
 _BEAT = 0.2
 _MOST_UNANSWERED = 50
+_PIPE_ROOM = 4000
+"""Bytes that may be unanswered. Beyond 4,096, a write to a pipe on Windows would block."""
 _START_TIMEOUT = 90.0
 
 
@@ -32,6 +38,7 @@ class Watchdog:
     """The run's handle on its watchdog process.
 
     Entering returns once that is ready. Leaving dismisses it, so stop the axes first.
+    In between, no write to standard output or error can block, and be taken for a hang.
     """
 
     def __init__(
@@ -48,31 +55,27 @@ class Watchdog:
             "wiring": wiring_of(station, unit_ports),
             "locks": [str(stem.with_suffix(".guard")) for stem in lock_stems(station)],
             "notes": [str(path.absolute()) for path in notes],
+            "console": windows.console_processes(),
         }
         self._started = threading.Event()
         self._failure = ""
         self._state: dict[str, Any] = {}
         self._beaten_at, self._deadline = -inf, inf
-        self._sent = self._answered = 0
+        self._unanswered: deque[int] = deque()  # the size of each message
+        self._held = ExitStack()
 
     def __enter__(self) -> Self:
-        # It imports what this process would, users' own drivers included.
-        path = os.pathsep.join(entry or os.curdir for entry in sys.path)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "bench.control.safety.watchdog_process"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            env={**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
-            **_apart_from_the_terminal(),
-        )
+        self._process = _start_process()
         threading.Thread(target=self._listen, name="watchdog", daemon=True).start()
         self._send(self._orders)
+        windows.load_libraries()
         if not self._started.wait(_START_TIMEOUT) or self._failure:
             self._process.kill()
             self.__exit__()
             raise BenchError(f"nothing was moved: {self._failure or 'the watchdog did not start'}")
         self._abort_latch.fault_sources.append(self.failure)
+        self._held.enter_context(windows.without_quick_edit())
+        self._held.enter_context(background_output())
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -84,7 +87,7 @@ class Watchdog:
         with suppress(OSError):
             self._process.stdin.close()
         # One that is still trying a dead link is left to finish.
-        with suppress(subprocess.TimeoutExpired):
+        with self._held, suppress(subprocess.TimeoutExpired):
             self._process.wait(HANG_TIMEOUT)
 
     def beat(
@@ -107,8 +110,8 @@ class Watchdog:
         # Judged by our own clock, since a run that wakes may get here before the watchdog's word.
         if time.monotonic() > self._deadline:
             self._note_hang()
-        if self._sent - self._answered > _MOST_UNANSWERED:
-            self._failure = self._failure or "the watchdog process has stopped answering"
+        if len(self._unanswered) > _MOST_UNANSWERED:
+            self._note_silence()
         return self._failure
 
     def _note_hang(self) -> None:
@@ -116,11 +119,19 @@ class Watchdog:
             f"the run hung for more than {HANG_TIMEOUT:g} s, so its watchdog stopped the bench"
         )
 
+    def _note_silence(self) -> None:
+        self._failure = self._failure or "the watchdog process has stopped answering"
+
     def _send(self, message: dict[str, Any]) -> None:
         assert self._process.stdin
-        self._sent += 1
+        line = json.dumps(message, default=str).encode() + b"\n"
+        waiting = sum(self._unanswered.copy())
+        if waiting and waiting + len(line) > _PIPE_ROOM and "dismissed" not in message:
+            self._note_silence()
+            return
+        self._unanswered.append(len(line))
         with suppress(OSError):  # `_listen` reports a watchdog that has gone
-            self._process.stdin.write(json.dumps(message, default=str).encode() + b"\n")
+            self._process.stdin.write(line)
 
     def _listen(self) -> None:
         assert self._process.stdout
@@ -128,7 +139,8 @@ class Watchdog:
             for line in words:
                 word, _, detail = line.decode(errors="replace").strip().partition(" ")
                 if word == "ack":
-                    self._answered += 1
+                    with suppress(IndexError):  # a driver may print the same word
+                        self._unanswered.popleft()
                     self._started.set()
                 elif word == "fired":
                     self._note_hang()
@@ -138,7 +150,21 @@ class Watchdog:
         self._started.set()
 
 
-def _apart_from_the_terminal() -> dict[str, Any]:
+def _start_process() -> "subprocess.Popen[bytes]":
+    """Apart from the run's terminal, so that it outlives whatever ends the run."""
+    # It imports what this process would, users' own drivers included.
+    path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+    start: Callable[..., subprocess.Popen[bytes]] = partial(  # type: ignore[assignment]
+        subprocess.Popen,
+        [sys.executable, "-P", "-m", "bench.control.safety.watchdog_process"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        bufsize=0,
+        env={**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+    )
     if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
-    return {"start_new_session": True}
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+        with suppress(PermissionError):  # not every job object lets a process leave
+            return start(creationflags=flags | subprocess.CREATE_BREAKAWAY_FROM_JOB)
+        return start(creationflags=flags)
+    return start(start_new_session=True)

@@ -2,64 +2,73 @@
 
 import json
 import os
-import queue
+import select
 import signal
 import sys
-import threading
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from math import inf
 from pathlib import Path
 from typing import Any
 
+from bench.control.safety.alarm import Alarm
 from bench.control.safety.interrupts import STOP_SIGNALS
+from bench.control.safety.shared_lock import SharedLock
 from bench.control.safety.shutdown import Shutdown
-from bench.control.safety.station_lock import shared_lock
+from bench.core.background_output import background_output
+
+Message = dict[str, Any]
 
 _APPEND = os.O_WRONLY | os.O_CREAT | os.O_APPEND
-_TICK = 0.1
+_TICK = 0.02
 _EARLIER_WATCHDOG = 60.0
 """How long the watchdog of a killed run may take to finish with the station."""
 
 
 class _HeartbeatLoop:
-    def __init__(self, orders: dict[str, Any], held: ExitStack) -> None:
-        self._orders, self._parent = orders, os.getppid()
+    def __init__(self, orders: Message, held: ExitStack, alarm: Alarm) -> None:
+        self._orders, self._alarm, self._parent = orders, alarm, os.getppid()
         for path in orders["locks"]:
-            held.enter_context(shared_lock(Path(path)).acquire(timeout=_EARLIER_WATCHDOG))
+            held.enter_context(SharedLock(Path(path)).acquire(timeout=_EARLIER_WATCHDOG))
         # Opened now, so that a late note cannot bring back a file that a recovery has removed.
         self._notes = [os.open(path, _APPEND, 0o666) for path in orders["notes"]]
+        for note in self._notes:
+            held.callback(os.close, note)
         self._shutdown = Shutdown(orders["wiring"])
         self._clearing: list[tuple[str, str]] = []
 
-    def keep(self, messages: "queue.SimpleQueue[dict[str, Any] | None]") -> None:
+    def keep(self, messages: Iterator[Message | None]) -> None:
         deadline = inf
-        # A child of the run may hold the pipe open after the run has died.
-        while os.getppid() == self._parent or not messages.empty():
-            try:
-                message = messages.get(timeout=_TICK)
-            except queue.Empty:
+        for message in messages:
+            if message is None:
+                # A child of the run may hold the pipe open after the run has died.
+                if sys.platform != "win32" and os.getppid() != self._parent:
+                    break
                 if time.monotonic() > deadline:
                     deadline = inf
-                    self._end_hang()
-                continue
-            if message is None:
-                break
-            if message.get("dismissed"):
+                    if not self._end_hang():
+                        return
+            elif message.get("dismissed"):
                 return
-            deadline = time.monotonic() + (message["within"] or inf)
-            self._clearing = message["clearing"]
-            _tell("ack")
+            else:
+                deadline = time.monotonic() + (message["within"] or inf)
+                self._clearing = message["clearing"]
+                _tell("ack")
         self._fire("died")
 
-    def _end_hang(self) -> None:
+    def _end_hang(self) -> bool:
+        """Says whether the run may still wake."""
         _tell("fired")
         if sys.platform == "win32":  # where nobody else can open the run's COM ports
             with suppress(OSError):
                 os.kill(self._orders["run"], signal.SIGTERM)
+                self._fire("hung and was ended")
+                return False
         self._fire("hung")
         self._shutdown = Shutdown(self._orders["wiring"])
+        return True
 
     def _fire(self, what: str) -> None:
         began = datetime.now().astimezone()
@@ -71,9 +80,7 @@ class _HeartbeatLoop:
         for note in self._notes:
             with suppress(OSError):
                 os.write(note, text.encode(errors="replace"))
-        with suppress(OSError):
-            bell = "\a" if hazards else ""
-            os.write(2, f"{bell}\ngyrobench: {text}".encode(errors="replace"))
+        self._alarm.sound(text, bool(hazards))
 
 
 def _tell(word: str) -> None:
@@ -81,25 +88,45 @@ def _tell(word: str) -> None:
         os.write(1, f"\n{word}\n".encode(errors="replace"))
 
 
+def _messages() -> Iterator[Message | None]:
+    """Until the pipe closes; None for each tick without one.
+
+    No thread ever waits in a read. On Windows that would deadlock the import of any library
+    which examines its standard input, as NumPy's do, and a driver may import one at any time.
+    """
+    unfinished = b""
+    with suppress(OSError, ValueError):
+        while True:
+            if not _input_is_ready():
+                yield None
+            elif data := os.read(0, 65536):
+                *lines, unfinished = (unfinished + data).split(b"\n")
+                yield from map(json.loads, lines)
+            else:
+                return
+
+
+def _input_is_ready() -> bool:
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        if not (ready := _winapi.PeekNamedPipe(msvcrt.get_osfhandle(0))[0]):
+            time.sleep(_TICK)
+        return bool(ready)
+    return bool(select.select([0], [], [], _TICK)[0])
+
+
 def main() -> None:
     # A signal to every process of a service must leave the watchdog to see its run out.
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
-    messages: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
-
-    def listen() -> None:
-        # Not sys.stdin, whose lock would hold up the interpreter's exit.
-        with suppress(OSError, ValueError), os.fdopen(0, "rb", closefd=False) as lines:
-            for line in lines:
-                messages.put(json.loads(line))
-        messages.put(None)
-
-    threading.Thread(target=listen, daemon=True).start()
-    if (orders := messages.get()) is None:
+    messages = _messages()
+    if (orders := next(filter(None, messages), None)) is None:
         return
-    with ExitStack() as held:
+    with Alarm(orders["console"]) as alarm, background_output(), ExitStack() as held:
         try:
-            watch = _HeartbeatLoop(orders, held)
+            watch = _HeartbeatLoop(orders, held, alarm)
         except Exception as error:
             _tell(f"failed {' '.join(str(error).split())}")
             return

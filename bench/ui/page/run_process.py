@@ -9,8 +9,9 @@ from pathlib import Path
 
 from bench.config.station import Station
 from bench.control.safety.abort_latch import explain
+from bench.control.safety.shared_lock import SharedLock
 from bench.control.safety.shutdown import Shutdown, wiring_of
-from bench.control.safety.station_lock import lock_stems, request_stop, shared_lock
+from bench.control.safety.station_lock import lock_stems, request_stop
 from bench.core.event_stream import EventStream
 from bench.core.events import AlarmEvent, FoldersEvent, MotionEvent, NoticeEvent
 from bench.core.record import Verdict
@@ -112,7 +113,7 @@ def _await_watchdog(station: Station) -> None:
     """It holds these locks until it is done, and two programs must not share a serial port."""
     with suppress(OSError):  # as when the time runs out
         for stem in lock_stems(station):
-            with shared_lock(stem.with_suffix(".guard")).acquire(timeout=_WATCHDOG_TIME):
+            with SharedLock(stem.with_suffix(".guard")).acquire(timeout=_WATCHDOG_TIME):
                 pass
 
 

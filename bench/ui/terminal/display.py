@@ -18,6 +18,8 @@ from bench.ui.terminal.keyboard import ask, discard_typed_ahead
 from bench.ui.terminal.progress import Progress
 
 _STYLES = {"strong": "bold", "caution": "yellow", "warning": "bold yellow", "error": "bold red"}
+_SHOWING_TIME = 10.0
+"""Seconds that a prompt waits for what came before it. Any subscriber may be blocked for good."""
 _log = logging.getLogger(__name__)
 
 
@@ -30,7 +32,7 @@ def terminal(
     def answer(event: kinds.RunEvent) -> None:
         if isinstance(event, kinds.PromptEvent):
             with keyboard():
-                events.flush()
+                events.flush(_SHOWING_TIME)
                 events.answer(event.id, _read_reply(event))
 
     with EventStream() as events:

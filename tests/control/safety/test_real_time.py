@@ -56,7 +56,8 @@ def run_and(served, run_unit, tmp_path):
     return run
 
 
-def test_the_watchdog_outlives_a_kill_of_the_process_group(served, cli):
+def test_the_watchdog_outlives_a_kill_of_the_process_group(served, cli, monkeypatch):
+    monkeypatch.setenv("GYROBENCH_ALARM", "cat > alarm.txt")
     run, station = served.launch(), load_station(served.station_file)
     wait_until(lambda: is_spinning(served))
     with pytest.raises(InputError, match=f"short on SN1 .*process {run.pid}"):
@@ -64,6 +65,7 @@ def test_the_watchdog_outlives_a_kill_of_the_process_group(served, cli):
     os.killpg(run.pid, signal.SIGKILL)
     assert b"the run died; its watchdog stopped the axes" in run.communicate(timeout=120)[0]
     wait_until(lambda: is_safe(served))
+    assert "the run died" in (served.folder / "alarm.txt").read_text()
     with StationLock(station, "the next run"):
         assert cli("recover", served.folder / "reports")[0] == 0
     record = read_record(*served.run_folders())
@@ -140,6 +142,41 @@ def test_the_watchdog_stops_a_hung_run_which_then_moves_no_more(
         waking.result()
     assert record.verdict == "ERROR" and "the run hung" in record.reasons[0]
     assert not table.is_moving() and served.bench.axes["tilt"].position() == 0
+
+
+CHATTY = """
+import logging, sys
+def test_a(rig, check):
+    def chatter(motion):
+        with motion.spinning(1.0, 5):
+            print("chatter " * 20_000, flush=True)
+            print("chatter " * 20_000, file=sys.stderr, flush=True)
+            logging.getLogger("plan").warning("chatter " * 20_000)
+        motion.goto(tilt=0.5)
+    rig.perform('chatter', chatter)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [None, "-s", "-o log_cli=true"])
+def test_output_that_nobody_reads_does_not_stop_a_run(served, options):
+    (served.folder / "test_short.py").write_text(CHATTY)
+    if options:
+        (served.folder / "pytest.ini").write_text(f"[pytest]\naddopts = {options}")
+    run = served.launch("pytest" if options else "run")
+    wait_until(lambda: served.bench.axes["tilt"].position() > 20 or run.poll() is not None)
+    output = run.communicate(timeout=120)[0]
+    assert output.count(b"chatter") >= 20_000 and b"hung" not in output
+    assert any(role == "tilt" and end > start for role, start, end in served.probe.motions)
+
+
+def test_a_frozen_watchdog_never_blocks_a_heartbeat(served):
+    with watchdog.Watchdog(load_station(served.station_file), AbortLatch()) as watching:
+        watching._process.send_signal(signal.SIGSTOP)
+        for number in range(200):  # far more than a pipe holds
+            watching.beat(False, [("X" * 1000, str(number))])
+        assert "stopped answering" in watching.failure()
+        watching._process.send_signal(signal.SIGCONT)
 
 
 def test_time_spent_at_rest_is_no_hang(served, monkeypatch):

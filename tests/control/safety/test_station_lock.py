@@ -68,6 +68,23 @@ def test_other_users_can_take_the_same_locks(served, tmp_path):
     assert modes == {0o666} and stat.S_IMODE((tmp_path / "locks").stat().st_mode) == 0o1777
 
 
+@pytest.mark.skipif(os.name != "posix", reason="POSIX permissions")
+def test_lock_files_that_another_account_left_shut_nobody_out(served, tmp_path, monkeypatch):
+    station = load_station(served.station_file)
+    with StationLock(station, "the first account's run"):
+        files = list((tmp_path / "locks").iterdir())
+    try:
+        for path in files:
+            os.chown(path, os.getuid() + 1234, -1)
+    except PermissionError:  # only root can give files away, so pretend to be another
+        other = os.getuid() + 1234
+        monkeypatch.setattr(os, "geteuid", lambda: other)
+    with StationLock(station, "the second account's run") as lock:
+        with pytest.raises(InputError, match="held by the second account's run"):
+            StationLock(station, "a third").__enter__()
+        assert request_stop(station) == [] and lock.stop_request()
+
+
 def test_a_station_that_cannot_be_locked_is_refused(served, monkeypatch):
     monkeypatch.setenv("GYROBENCH_LOCKS", str(served.station_file / "locks"))
     refusal = pytest.raises(InputError, match="GYROBENCH_LOCKS")
