@@ -1,24 +1,21 @@
-"""Mean table time over a virtual lot: the adaptive schedule against the shortest fixed one.
+"""Mean table time over a virtual lot: the adaptive schedule against a fixed one with retests.
 
     python -m benchmarks.table_time [--quick] [PRODUCT ...]
 
-docs/table-time.md gives the method.
+docs/validation.md gives the method.
 """
 
 import sys
 
 import numpy as np
 
-from bench.families.hrg.procedure import RESTS
-from bench.families.triad.procedure import TUMBLE
 from validation.virtual_lot.lot import LOTS, TYPICAL
-from validation.virtual_lot.outcomes import COVERED, PASSED
-from validation.virtual_lot.steps import STEPS
+from validation.virtual_lot.outcomes import COVERED
+from validation.virtual_lot.steps import FIRST_MOTIONS, STEPS
 from validation.virtual_lot.study import Study
 from validation.virtual_lot.wire_runs import table_seconds
 
 UNITS = 150_000
-BAD_UNITS = 30_000
 QUICK_SHARE = 0.1
 
 
@@ -27,8 +24,8 @@ def measure(quick: bool = False) -> list[tuple[str, str, float, str]]:
     for name in STEPS:
         study = Study(name, share)
         ratio = study.match(study.tallies(TYPICAL, round(UNITS * share))).ratio
-        against = "the shortest fixed schedule with no more inconclusive units"
-        rows.append((f"mean table time over a lot of {name}", against, ratio, "0.5x or less"))
+        against = "the best short fixed schedule, with its inconclusive units retested"
+        rows.append((f"mean table time over a lot of {name}", against, ratio, "0.6x or less"))
     return rows
 
 
@@ -40,10 +37,9 @@ def report(name, share):
         low, high = study.interval(tallies)
         print(f"  {lot.name:<9} {_line(study.match(tallies))} ({low:.2f} to {high:.2f})")
     typical = by_lot[TYPICAL]
-    baselines = study.match(typical).baselines
-    _print_depths(study, typical)
-    _print_baseline(study, typical, baselines)
-    _print_risks(study, typical, baselines, round(BAD_UNITS * share))
+    match = study.match(typical)
+    _print_baseline(study, typical, match.first)
+    _print_risks(study, typical, match)
 
 
 def _line(match):
@@ -54,14 +50,6 @@ def _line(match):
     )
 
 
-def _print_depths(study, tallies):
-    for index, each in enumerate(study.steps):
-        if (procedure := each.step.procedures[-1]) in (TUMBLE, RESTS):
-            print(f"  The typical lot, if {procedure} may take at most:")
-            for most in each.adaptive.rounds:
-                print(f"    {most} round(s): {_line(study.match(tallies, {index: most}))}")
-
-
 def _print_baseline(study, tallies, baselines):
     settings = [
         each.baselines[baseline] for each, baseline in zip(study.steps, baselines, strict=True)
@@ -69,26 +57,27 @@ def _print_baseline(study, tallies, baselines):
     modelled = study.overheads["fixed"] + sum(
         each.fixed[baseline, 0, 0] for each, baseline in zip(tallies, baselines, strict=True)
     )
-    print(f"  The nearest fixed schedule that was tried: {settings}")
+    print(f"  The fixed schedule that every unit gets: {settings}")
+    tables = [FIRST_MOTIONS.get(each.step.table, {}) for each in study.steps]
+    settings = [motions | own for motions, own in zip(tables, settings, strict=True)]
     measured = table_seconds(study.name, "fixed", settings)
     print(f"    {modelled:.1f} s in this model, {measured:.1f} s over the wire")
 
 
-def _print_risks(study, tallies, baselines, bad_units):
-    rng, escapes, accepted, covered = np.random.default_rng(17), 0.0, [], []
-    for each, typical, baseline in zip(study.steps, tallies, baselines, strict=True):
+def _print_risks(study, tallies, match):
+    accepted, covered = [], []
+    for each, typical, first, retest in zip(
+        study.steps, tallies, match.first, match.retest, strict=True
+    ):
         if not each.truth:
             continue
-        bad = each.drawn(TYPICAL, bad_units, rng, bad=True)
-        escapes += bad.compared(PASSED, baseline) * sum(map(TYPICAL.outside, each.truth))
         edge, errors = each.on_limits(), each.count * len(each.truth)
-        accepted.append((edge.compared(PASSED, baseline), errors))
-        covered.append((typical.compared(COVERED, baseline), errors))
+        accepted.append((edge.passed(first, retest), errors))
+        covered.append((typical.compared(COVERED, first), errors))
     errors = sum(count for _, count in covered)
-    print(f"  Adaptive, its rounds with no early look, and that schedule ({errors} errors each):")
+    print(f"  Adaptive, its rounds with no early look, and the baseline ({errors} errors each):")
     print(f"    coverage where the run stops {_listed(_pooled(covered))}")
     print(f"    accepted, of units just outside a limit {_listed(_pooled(accepted))}")
-    print(f"    false accepts per million of the lot {_listed(escapes * 1e6, '.0f')}")
 
 
 def _pooled(parts):
@@ -96,8 +85,8 @@ def _pooled(parts):
     return np.average(values, axis=0, weights=weights)
 
 
-def _listed(values, style=".2%"):
-    return ", ".join(format(value, style) for value in values)
+def _listed(values):
+    return ", ".join(f"{value:.2%}" for value in values)
 
 
 if __name__ == "__main__":

@@ -88,8 +88,12 @@ def draw_station_errors(station, rng):
         }
     )
     tilt = config.virtual.tilt.model_copy(
-        update={"encoder_error": config.tilt.position_accuracy / K95}
+        update={"encoder_error": config.tilt.position_accuracy / K95 if config.tilt else 0.0}
     )
+    fixture = config.virtual.fixture
+    if declared := station.geometry().fixture:
+        errors = np.degrees([declared.squareness, declared.repeatability]) / K95
+        fixture = fixture.model_copy(update={"face_error": errors[0], "seating_error": errors[1]})
     return config.virtual.model_copy(
         update={
             "seed": int(rng.integers(1 << 30)),
@@ -101,6 +105,7 @@ def draw_station_errors(station, rng):
             "field_direction_error": within(site.field.direction_accuracy, 3),
             "table": table,
             "tilt": tilt,
+            "fixture": fixture,
         }
     )
 

@@ -22,7 +22,8 @@ _ADAPTERS = (0.001, 0.004, 0.015625, 0.016, 0.02)
 
 def draw_station(station, rng):
     """Half keep their declared accuracies. The rest are coarser, and declare it."""
-    factor = (COARSEST / station.config.tilt.position_accuracy) ** rng.uniform(-1, 1)
+    coarser = max(axis.position_accuracy for axis in station.axes.values())
+    factor = (COARSEST / coarser) ** rng.uniform(-1, 1)
     axes = {
         role: axis.model_copy(update={"position_accuracy": axis.position_accuracy * max(factor, 1)})
         for role, axis in station.axes.items()

@@ -130,9 +130,12 @@ def held_out_truth(run, spec, stream, fit):
     return truth
 
 
-def one_unit(seed, number):
-    (product, station), rng = setup(), np.random.default_rng([seed, number])
-    station, every_round = draw_station(station, rng), number % EVERY_ROUND == EVERY_ROUND - 1
+def one_unit(seed, number, station=None):
+    (product, default), rng = setup(), np.random.default_rng([seed, number])
+    station, every_round = (
+        draw_station(station or default, rng),
+        number % EVERY_ROUND == EVERY_ROUND - 1,
+    )
     filter_ms = rng.uniform(5, 40) * (rng.random() < 0.5)
     specs = {
         (seed, number, i): draw_sensor(kind, rng, filter_ms) for i, kind in enumerate(SENSORS, 1)

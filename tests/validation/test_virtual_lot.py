@@ -8,7 +8,7 @@ from bench.config.station import load_station
 from bench.config.virtual_units import load_virtual_unit
 from validation.virtual_lot.evidence import Look
 from validation.virtual_lot.lot import TYPICAL, specimens, truth
-from validation.virtual_lot.outcomes import Outcome, Units, shortest
+from validation.virtual_lot.outcomes import Outcome, Units, shortest, with_retest
 from validation.virtual_lot.steps import STEPS
 from validation.virtual_lot.trial import Trial, rescheduled
 
@@ -19,6 +19,12 @@ def test_the_baseline_may_lie_between_the_schedules_that_were_tried():
     fixed = Outcome(seconds, 1 - shares, shares)
     assert shortest(fixed, 0.1 / 15) == (pytest.approx(225), 2)
     assert shortest(fixed, 0.5) == (pytest.approx(25), 0)
+
+
+def test_the_baseline_retests_only_its_inconclusive_units():
+    seconds, shares = np.array([40.0, 50.0, 300.0]), np.array([0.1, 0.02, 0.004])
+    found = with_retest(Outcome(seconds, 1 - shares, shares), 0.004)
+    assert found == (pytest.approx(50 + 0.02 * 300), 1, 2)
 
 
 def test_a_specimen_stands_for_a_unit_with_other_true_values():
@@ -42,5 +48,3 @@ def test_a_lot_has_the_capability_that_it_states():
     lot = Units.drawn(TYPICAL, names, limits, rng, 20_000).values
     assert 5 / (3 * lot["accel.bias.x"].std()) == pytest.approx(1.0, rel=0.02)
     assert 2000 / (3 * lot["accel.asymmetry.x"].std()) == pytest.approx(1.33, rel=0.02)
-    bad = Units.drawn(TYPICAL, names, limits, rng, 1000, bad=True).values
-    assert np.all((abs(bad["accel.bias.x"]) > 5) | (abs(bad["accel.asymmetry.x"]) > 2000))

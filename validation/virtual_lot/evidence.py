@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from bench.control.stopping_rule import EARLY_MARGIN, has_failed, needs_more
+from validation.virtual_lot.steps import FIRST_MOTIONS
 from validation.virtual_lot.trial import Trial, rescheduled
 
 _SETTLED = 1.05 * EARLY_MARGIN
@@ -74,7 +75,10 @@ class Evidence:
         """On the product's own adaptive schedule, or on one of the step's fixed `baselines`."""
         most = getattr(product.sections[step.table], step.rounds_key)
         settings, rounds = baseline or ({}, tuple(range(1, most + 1)))
-        changes = {step.table: {**settings, step.rounds_key: max(rounds)}}
+        changes = dict(FIRST_MOTIONS if baseline else {})
+        changes[step.table] = (
+            changes.get(step.table, {}) | settings | {step.rounds_key: max(rounds)}
+        )
         product = rescheduled(product, "fixed" if baseline else "adaptive", **changes)
         trial = Trial(product, station, step.procedures, mounting)
         indices = [number - 1 for number in rounds]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from bench.families.triad.settings import TOP_SPIN, TOP_TURN
 from bench.maths.triad_model import AXES, PAIRS
@@ -37,15 +37,8 @@ class Lot:
     cpk: float
     critical_cpk: float
 
-    def outside(self, name):
-        """The share of units that are out of tolerance in that parameter."""
-        return 2 * ndtr(-self._deviations(name))
-
-    def draw(self, name, limit, rng, bad):
-        """A value for each entry of `bad`; where that is true, one that is out of tolerance."""
-        normal = rng.standard_normal(len(bad))
-        tail = np.copysign(ndtri(rng.random(len(bad)) * self.outside(name) / 2), normal)
-        (lower, upper), share = limit.ends, np.where(bad, tail, normal) / self._deviations(name)
+    def draw(self, name, limit, rng, count):
+        (lower, upper), share = limit.ends, rng.standard_normal(count) / self._deviations(name)
         if lower is None:
             return upper * np.abs(share)
         return (lower + upper) / 2 + share * (upper - lower) / 2

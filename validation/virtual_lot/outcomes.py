@@ -20,13 +20,8 @@ class Units:
     count: int
 
     @classmethod
-    def drawn(cls, lot, truth, limits, rng, count, bad=False):
-        """With `bad`, from only those of the lot that are out of tolerance."""
-        out_of_limits = np.full(count, "")
-        if bad and truth:
-            shares = np.array([lot.outside(name) for name in truth])
-            out_of_limits = rng.choice(list(truth), count, p=shares / shares.sum())
-        values = {name: lot.draw(name, limits[name], rng, out_of_limits == name) for name in truth}
+    def drawn(cls, lot, truth, limits, rng, count):
+        values = {name: lot.draw(name, limits[name], rng, count) for name in truth}
         return cls._of(values, truth, count)
 
     @classmethod
@@ -135,3 +130,13 @@ def shortest(fixed, inconclusive):
     part = (shares[short] - wanted) / (shares[short] - shares[enough, None])
     between = times[short] + part * (times[enough, None] - times[short])
     return np.exp(between.min(initial=times[best])), best
+
+
+def with_retest(fixed, inconclusive):
+    """The least mean time of a short fixed schedule, and a long one for its inconclusive units.
+
+    The long one is `shortest`. Gives that time, and the indices of the two schedules.
+    """
+    seconds, retest = shortest(fixed, inconclusive)
+    means = fixed.seconds + seconds * fixed.inconclusive * (fixed.inconclusive > inconclusive)
+    return min(means.min(), seconds), means.argmin(), retest

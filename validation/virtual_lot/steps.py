@@ -14,6 +14,21 @@ from bench.families.triad.fixtures import _after_sweeping, _after_tumbling
 from bench.families.triad.procedure import RATES, TUMBLE
 
 _K = 0.295
+_TABLES_BY_TILT = {
+    0: (0, 180),
+    35: (90, 180, 315),
+    65: (30, 150, 240),
+    90: (0, 60, 90, 180, 210, 270, 300),
+    115: (120, 200, 330),
+    145: (45, 180, 270),
+    180: (90, 270),
+    -35: (180,),
+}
+FIRST_MOTIONS = {
+    "tumble": {"poses": [[a, tilt] for tilt, angles in _TABLES_BY_TILT.items() for a in angles]},
+    "rates": {"spins": [60, 120, 180], "turns": [30, 60, 90]},
+}
+"""Those of release 5c9855c, which every baseline keeps."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +61,7 @@ def _baselines(key, rounds_by_value, **common):
 
 
 def _tumble(specimens):
-    dwells = {0.25: (1,), 0.5: (1,), 1: (1, 2, 4), 2: (1, 2, 3, 4), 4: (1, 2, 3), 8: (1,)}
+    dwells = {0.25: (1,), 0.5: (1,), 1: (1,), 2: (1, 2), 4: (1, 2, 3)}
     baselines = _baselines("dwell", dwells, growth=1)
     return Step((TUMBLE,), "tumble", "rounds", _after_tumbling, specimens, baselines)
 
@@ -64,7 +79,7 @@ _RESTS = {0.25: (1,), 0.5: (1,), 1: (1, 2), 2: (1, 2, 3), 4: (1, 2, 3, 4), 8: (1
 _NOISE = {5: (1, 2, 3, 4), 10: (1, 2, 3), 20: (1, 2)}
 
 STEPS = {
-    "triaxial": (_tumble(60),),
+    "triaxial": (_tumble(40),),
     "imu": (
         _tumble(24),
         Step((TUMBLE, RATES), "rates", "rounds", _after_sweeping, 12, _SWEEPS),
@@ -83,10 +98,10 @@ STEPS = {
             "hrg",
             "rest_rounds",
             _after_resting,
-            200,
+            80,
             _baselines("rest", _RESTS, growth=1),
             _hedge_rests,
         ),
-        Step((NOISE,), "noise", "rounds", _so_far, 60, _baselines("duration", _NOISE)),
+        Step((NOISE,), "noise", "rounds", _so_far, 30, _baselines("duration", _NOISE)),
     ),
 }

@@ -9,7 +9,15 @@ from bench.config.station import load_station
 from bench.config.virtual_units import load_virtual_unit
 from validation.virtual_lot.evidence import Evidence
 from validation.virtual_lot.lot import specimens, truth
-from validation.virtual_lot.outcomes import Outcome, Units, shortest, tally_adaptive, tally_fixed
+from validation.virtual_lot.outcomes import (
+    PASSED,
+    UNFAILED,
+    Outcome,
+    Units,
+    tally_adaptive,
+    tally_fixed,
+    with_retest,
+)
 from validation.virtual_lot.steps import STEPS
 from validation.virtual_lot.wire_runs import overhead
 
@@ -36,10 +44,10 @@ class StepStudy:
         every = truth(sample[0], mounting, product, station)
         self.truth = {name: value for name, value in every.items() if name in judged}
 
-    def drawn(self, lot, units, rng, bad=False):
+    def drawn(self, lot, units, rng):
         each = units // self.count if self.truth else 1
         return self._tallies(
-            [Units.drawn(lot, self.truth, self.limits, rng, each, bad) for _ in range(self.count)]
+            [Units.drawn(lot, self.truth, self.limits, rng, each) for _ in range(self.count)]
         )
 
     def on_limits(self):
@@ -63,17 +71,24 @@ class Tallies:
 
     def compared(self, column, baseline):
         """The column's mean when adaptive, when unstopped, and on that fixed schedule."""
-        return np.array([self.adaptive[-1], self.unstopped, self.fixed[baseline]])[
-            ..., column
-        ].mean(1)
+        tallies = np.array([self.adaptive[-1], self.unstopped, self.fixed[baseline]])
+        return tallies[..., column].mean(1)
+
+    def passed(self, first, retest):
+        """The same for the share that passes, with the inconclusive units of `first` retested."""
+        passed, second = self.compared(PASSED, first), self.compared(PASSED, retest)[2]
+        passed[2] += (self.compared(UNFAILED, first)[2] - passed[2]) * second
+        return passed
 
 
 @dataclass(frozen=True)
 class Match:
     adaptive: Outcome
     fixed_seconds: float
-    baselines: tuple[int, ...]
-    """By step, the quickest of the fixed schedules that were tried and are good enough."""
+    first: tuple[int, ...]
+    """By step, the fixed schedule that every unit gets."""
+    retest: tuple[int, ...]
+    """And the quickest that was tried and is good enough for those that it leaves inconclusive."""
 
     @property
     def ratio(self):
@@ -90,18 +105,18 @@ class Study:
         rng = np.random.default_rng(11)
         return [each.drawn(lot, units, rng) for each in self.steps]
 
-    def match(self, tallies, most=None, rng=None):
-        """`most` cuts some steps' rounds short, by index. With `rng`, specimens are resampled."""
+    def match(self, tallies, rng=None):
+        """With `rng`, specimens are resampled."""
         adaptive, fixed = [], []
-        for index, (each, step) in enumerate(zip(tallies, self.steps, strict=True)):
+        for each, step in zip(tallies, self.steps, strict=True):
             rows = slice(None) if rng is None else rng.integers(step.count, size=step.count)
-            adaptive.append(each.adaptive[(most or {}).get(index, 0) - 1, rows].mean(axis=0))
+            adaptive.append(each.adaptive[-1, rows].mean(axis=0))
             fixed.append(each.fixed[:, rows].mean(axis=1))
         own = Outcome.of(adaptive, self.overheads["adaptive"])
-        seconds, best = shortest(
+        seconds, *best = with_retest(
             Outcome.of(fixed, self.overheads["fixed"]), own.inconclusive.item()
         )
-        return Match(own, seconds, np.unravel_index(best, [len(each) for each in fixed]))
+        return Match(own, seconds, *(np.unravel_index(b, [len(f) for f in fixed]) for b in best))
 
     def interval(self, tallies):
         """The ratio's 95 % bootstrap interval."""
