@@ -8,7 +8,7 @@ from bench.reports import wording
 from bench.reports.coefficients import grid
 from bench.reports.names import plain_name
 from bench.reports.pages import environment
-from bench.reports.rows import column_widths, sections
+from bench.reports.rows import budget_lines, column_widths, sections
 
 
 def render_certificate(record: Record) -> str:
@@ -32,6 +32,7 @@ def render_certificate(record: Record) -> str:
         leading=[part for part in leading if part.rows],
         further=[part for part in further if part.rows],
         sections=parts,
+        budgets=budget_lines([row for part in parts for row in part.rows]),
         column_widths=column_widths,
         curves=_untabulated(record),
         overdue=[each for each in record.instruments if _is_overdue(each, record)],

@@ -31,6 +31,8 @@ _SENSORS = ("accel", "gyro", "mag", "hrg")
 
 def plain_name(name: str) -> str:
     """It works by words, so it also serves a plug-in's or a plan's own names."""
+    if found := re.fullmatch(r"(.*)\.g_sensitivity\.([xyz])([xyz])", name):
+        return f"{plain_name(found[1])} {found[2]} g-sensitivity along {found[3]}"
     parts = name.split(".")
     # The axis stands behind its sensor.
     sensor = next((i for i, part in enumerate(parts) if part.endswith(_SENSORS)), None)
@@ -38,6 +40,11 @@ def plain_name(name: str) -> str:
         parts.insert(sensor + 1, parts.pop())
     text = " ".join(filter(None, map(_word, parts))) or name
     return text[:1].upper() + text[1:]
+
+
+def without_axis(name: str) -> str:
+    stem, _, last = name.rpartition(".")
+    return stem if stem and _AXIS.fullmatch(last) else name
 
 
 def _word(part: str) -> str:

@@ -8,7 +8,7 @@ from math import inf
 from bench.core.catalogue import find_quantity
 from bench.core.record import Chart, Measurement, Record, Step, Table, Verdict
 from bench.core.rounding import Rounded, limits_text, rounded, span
-from bench.reports.names import plain_name
+from bench.reports.names import plain_name, without_axis
 
 _LOWER_AT, _UPPER_AT = 20.0, 80.0
 # In percent of a printed page's width.
@@ -36,7 +36,7 @@ class Row:
     name: str
     """In plain words."""
     title: str
-    """What the quantity is, unless the name says all of that."""
+    """What the quantity is, unless the name says nearly all of that."""
     shown: Rounded
     limits: str
     gauge: Gauge | None
@@ -91,7 +91,7 @@ def sections(record: Record) -> list[ResultSection]:
 def row(entry: Measurement) -> Row:
     quantity = find_quantity(entry.name)
     name, title = plain_name(entry.name), quantity.title if quantity else ""
-    title = "" if _words(title) <= _words(name) else title
+    title = title if len(_words(title) - _words(name)) > 2 else ""
     return Row(entry, name, title, rounded(entry), limits_text(entry), gauge(entry), shares(entry))
 
 
@@ -125,6 +125,28 @@ def shares(entry: Measurement) -> list[tuple[str, float]]:
     total = sum(squares.values())
     ranked = sorted(squares.items(), key=lambda item: -item[1])
     return [(source, 100 * square / total) for source, square in ranked]
+
+
+def budget_lines(rows: list[Row]) -> list[tuple[str, str, str]]:
+    """A name, a dotted name and a budget for each quantity. Its axes share a line."""
+    alike: dict[str, list[Row]] = {}
+    for each in filter(lambda each: each.shares, rows):
+        alike.setdefault(without_axis(each.entry.name), []).append(each)
+    lines = []
+    for stem, group in alike.items():
+        parts = [dict(each.shares) for each in group]
+        sources = dict.fromkeys(source for part in parts for source in part)
+        spreads = {source: [part.get(source, 0.0) for part in parts] for source in sources}
+        texts = [
+            f"{source}\u00a0" + "–".join(dict.fromkeys(f"{end(each):.0f}" for end in (min, max)))
+            for source, each in sorted(spreads.items(), key=lambda item: -sum(item[1]))
+            if max(each) > 0.5
+        ]
+        names = (
+            (plain_name(stem), f"{stem}.*") if group[1:] else (group[0].name, group[0].entry.name)
+        )
+        lines.append((*names, ", ".join(texts)))
+    return lines
 
 
 def gauge(entry: Measurement) -> Gauge | None:

@@ -29,7 +29,8 @@ def test_it_states_everything_that_a_certificate_must():
         "SHA-256 " + "ab" * 32,
         "Guard band. A value passes if its whole 95 % interval",
         "Offset custom.offset 0.0200 ± 0.0050 deg ± 0.1 PASS",
-        "Offset custom.offset table angle 64 , noise 36",
+        "Offset custom.offset table angle 64, noise 36",
+        "Filler custom.filler.* table angle 64, noise 36",
         "Date of issue 2026-03-04",
         "Method The test plan of plain, revision abababababab",
         "ILAC G8:09/2019, 4.2.3",
@@ -120,8 +121,8 @@ def test_names_in_plain_words(name, plain):
 
 def test_the_verdict_and_its_reasons_come_first():
     text = text_of(full_record(offset=0.2))
-    order = ["FAIL The unit does not", "above its limit", "Findings", "Operator", "Results"]
-    order += ["Corrections", "Statements", "Annex A. Plots", "Uncertainty budgets"]
+    order = ["FAIL The unit does not", "above its limit", "Findings", "Operator", "Statements"]
+    order += ["Results", "Corrections", "Annex A. Plots", "Uncertainty budgets"]
     assert sorted(order, key=text.index) == order
     assert "Approved by" not in text
 
