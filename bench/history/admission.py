@@ -9,6 +9,7 @@ from bench.core.record import Record, Verdict
 from bench.history.rows import storable
 from bench.history.schema import folders, runs
 from bench.storage.seal import MANIFEST_FILE, verify
+from bench.storage.signatures import check_signatures
 from instruments.errors import InputError
 
 _MOST_NAMED = 3
@@ -26,7 +27,7 @@ def checked_seal(folder: Path, record: Record) -> str:
         for name, state in found.problems.items()
         if state != "added" or "/" in name
     ]
-    if problems:
+    if problems := problems or check_signatures(folder).problems:
         raise InputError(f"{folder} does not verify ({'; '.join(problems[:_MOST_NAMED])})")
     return found.seal
 

@@ -22,9 +22,8 @@ DECISION_RULES: dict[DecisionRule, str] = {
 
 _UNCERTAINTY = (
     "Each is an expanded uncertainty U with a coverage probability of 95 % and the coverage factor "
-    "k = 1.96. A contribution that rests on few observations is first enlarged by the ratio of "
-    "Student's t to 1.96, so U / k never understates the standard uncertainty. An asymmetric "
-    "interval is given by its ends."
+    "k = 1.96. Where a contribution was widened by Student's t, for few observations, U and U / k "
+    "both include that. An asymmetric interval is given by its ends."
 )
 _MEANINGS = {
     Verdict.PASS: "The unit meets every declared limit.",

@@ -5,6 +5,7 @@ from pathlib import Path
 from bench.core.record import Record, Verdict
 from bench.storage.records import RECORD_FILE
 from bench.storage.seal import MANIFEST_FILE, verify
+from bench.storage.signatures import check_signatures
 from instruments.errors import InputError
 
 _INHERITED = "the original run "
@@ -20,7 +21,8 @@ def damage(folder: Path) -> str:
     if problems.get(MANIFEST_FILE) == "missing":
         return f"{MANIFEST_FILE} is missing (`gyrobench recover` completes a run that was killed)"
     read = [name for name in problems if "/" in name or name in (RECORD_FILE, MANIFEST_FILE)]
-    return "; ".join(f"{name}: {problems[name]}" for name in read[:_MOST_NAMED])
+    found = [f"{name}: {problems[name]}" for name in read[:_MOST_NAMED]]
+    return "; ".join(found or check_signatures(folder).problems)
 
 
 def require_outside(folder: Path, out: Path) -> None:

@@ -21,6 +21,7 @@ from typing import Any, Self
 MAX_STORED_BYTES = 16 * 2**20
 _ON_THE_PLANS_BEHALF = ("bench", "instruments", "importlib", "_frozen_importlib", "_pytest")
 """What these open is not read by the plan, even while the plan is calling them."""
+_EVENTS = {"exec", "open", "sqlite3.connect", "subprocess.Popen"}
 _watches: list["SourceWatch"] = []
 _busy = threading.local()
 
@@ -138,7 +139,7 @@ def _other_folders() -> list[Path]:
     packages += [each for each in sys.path if each.endswith(("site-packages", "dist-packages"))]
     # On Windows `site` lists the environment's root too, which may be the workspace itself.
     installed = [each for each in packages if each != sys.prefix]
-    system = ["/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib"]
+    system = ["/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib", sys.executable]
     own = [_own_package(), _own_package().with_name("instruments")]
     return [*own, *(Path(each).resolve() for each in [*python, *installed, *system])]
 
@@ -149,15 +150,18 @@ def _listen() -> None:
 
 
 def _audit(event: str, args: tuple[Any, ...]) -> None:
-    if not _watches or event not in ("exec", "open") or getattr(_busy, "noting", False):
+    if not _watches or event not in _EVENTS or getattr(_busy, "noting", False):
         return
     _busy.noting = True
     try:
-        # A file that cannot be read here fails in the plan too, with the plan's own traceback.
-        with suppress(OSError, ValueError):
-            if event == "exec" and isinstance(args[0], CodeType):
-                _watches[-1].ran(args[0].co_filename)
-            elif event == "open" and isinstance(args[0], str | bytes | os.PathLike):
-                _watches[-1].opened(os.fspath(args[0]), args[2], sys._getframe().f_back)
+        named = args[1] if event == "subprocess.Popen" else args[0]
+        for each in named if isinstance(named, list | tuple) else [named]:
+            # A file that cannot be read here fails in the plan too, with its own traceback.
+            with suppress(OSError, ValueError):
+                if isinstance(each, CodeType):
+                    _watches[-1].ran(each.co_filename)
+                elif isinstance(each, str | bytes | os.PathLike):
+                    flags = args[2] if event == "open" else os.O_RDONLY
+                    _watches[-1].opened(os.fspath(each), flags, sys._getframe().f_back)
     finally:
         _busy.noting = False

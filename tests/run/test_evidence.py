@@ -163,6 +163,22 @@ CASES = [
         "def pytest_pyfunc_call(pyfuncitem): return pyfuncitem.name == 'test_b' or None",
     ),
     case(
+        "replaced",
+        BAD,
+        "ERROR",
+        "replaced the function of test_b",
+        "def pytest_collection_modifyitems(items): items[1].obj = lambda: None",
+    ),
+    case("switched-off plan", BAD + "__test__ = False", "ERROR", "did not run: test_own.py"),
+    case(
+        "forgotten task",
+        "import asyncio\nasync def f(): assert 9 < 1\n"
+        "async def g():\n    asyncio.create_task(f())\n    await asyncio.sleep(0.01)\n"
+        "def test_b(): asyncio.run(g())",
+        "FAIL",
+        "9 < 1",
+    ),
+    case(
         "exit status",
         "",
         "ERROR",

@@ -39,6 +39,12 @@ SOURCES = {
         "testplans/v.csv",
         "{}",
     ),
+    "another program": (
+        "import subprocess, sys\n"
+        + FIXTURE.format("float(subprocess.check_output([sys.executable, '-S', 'tools/v.py']))"),
+        "tools/v.py",
+        "print({})",
+    ),
     "data by a relative path": (FIXTURE.format("float(open('data/v').read())"), "data/v", "{}"),
 }
 
@@ -111,16 +117,17 @@ def test_plain_pytest_files_its_other_conftests_and_their_helpers(workspace, rep
 
 
 def test_what_may_be_private_is_hashed_but_not_copied(workspace, run_unit, monkeypatch):
-    reads = "import os\ndef test_b(): [open(os.environ['FAR']).read(), open('.env').read()]"
+    reads = "import os\ndef test_b(): [open(os.environ['FAR']).read(), *map(open, ['.env', 'mes'])]"
     product = with_plan(workspace / "testplans", FIXTURE.format(0) + STEP + reads)
     write(workspace, ".env", "hunter2")
+    write(workspace, "mes", "password = hunter2")
     monkeypatch.setenv("FAR", str(write(workspace.parent, "home/login", "hunter2")))
     assert run_unit(product).verdict == "PASS"
     folder = run_unit.outcome.folder
     assert not [p for p in folder.rglob("*") if p.is_file() and b"hunter2" in p.read_bytes()]
     sources = json.loads((folder / "inputs" / "sources.json").read_bytes())
     unstored = [each["path"] for each in sources["files"] if not each["stored"]]
-    assert sorted(path.rpartition("/")[2] for path in unstored) == [".env", "login"]
+    assert sorted(path.rpartition("/")[2] for path in unstored) == [".env", "login", "mes"]
     assert list(sources["settings"]) == ["variable FAR"]
 
 

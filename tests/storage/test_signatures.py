@@ -204,3 +204,10 @@ def test_a_replay_does_not_sign_what_someone_else_measured(cli, signed, key, tmp
     monkeypatch.setenv("GYROBENCH_SIGN_KEY", str(key))
     assert cli("replay", signed, "--stored-plans", "--out", tmp_path / "out")[0] == 0
     assert not list((tmp_path / "out").glob("*/*.sig"))
+
+
+def test_a_resealed_run_is_neither_replayed_nor_exported_nor_filed(cli, signed, tmp_path):
+    edit(signed, serial="SN002")
+    assert cli("replay", signed, "--out", tmp_path / "out")[0] == 2
+    assert cli("export", signed, "--out", tmp_path / "run.xml")[0] == 2
+    assert "not the one that was signed" in file_run(signed, str(tmp_path / "history.sqlite"))

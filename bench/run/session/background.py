@@ -1,5 +1,6 @@
 """Catches the failures that Python only prints: in threads, finalizers and forgotten coroutines."""
 
+import logging
 import sys
 import threading
 import time
@@ -33,10 +34,18 @@ def catching_background(note: Callable[[BaseException], None]) -> Iterator[None]
             note(raised.exc_value)
         unraisable(raised)
 
+    def on_task(logged: logging.LogRecord) -> bool:
+        if logged.exc_info and (error := logged.exc_info[1]) and _is_the_plans(error):
+            note(error)
+        return True
+
+    tasks = logging.getLogger("asyncio")  # It logs the failure of a task that nobody awaited.
+    tasks.addFilter(on_task)
     threading.excepthook, sys.unraisablehook = on_thread, on_unraisable
     try:
         yield
     finally:
+        tasks.removeFilter(on_task)
         threading.excepthook, sys.unraisablehook = in_thread, unraisable
 
 

@@ -40,6 +40,7 @@ class Census:
             item.stash[_EVIDENCE] = self._steps.setdefault(
                 (path, (*classes, item.name)), StepEvidence(item.name, title, self._plans)
             )
+            item.stash[_EVIDENCE].expect_body(item)
         return item.stash[_EVIDENCE]
 
     def steps(self, selected: Sequence[pytest.Item]) -> list[StepEvidence]:
@@ -82,10 +83,10 @@ class Census:
 
     def _never_made(self) -> Iterator[str]:
         for plan in self._plans:
-            if not any(path == plan for path, _ in self._functions):
+            if plan not in self._modules or not any(path == plan for path, _ in self._functions):
                 yield plan.name
                 continue
-            for names in _steps_within(self._modules.get(plan, object), ()):
+            for names in _steps_within(self._modules[plan], ()):
                 if (plan, names) not in self._functions:
                     yield "::".join(names)
 

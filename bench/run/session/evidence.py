@@ -44,7 +44,12 @@ class StepEvidence:
         self._findings: list[tuple[Finding, str]] = []
         self._pending: list[tuple[BaseException, bool]] = []
         self._weighed: list[BaseException] = []
+        self._function: object = None
         self._began = self._returned = self._torn_down = False
+
+    def expect_body(self, item: pytest.Item) -> None:
+        """Note the step's function as it is collected, before a hook can swap it for another."""
+        self._function = self._function or _function_of(item)
 
     def step(self) -> Step:
         self._weigh_pending()
@@ -86,6 +91,8 @@ class StepEvidence:
             yield
             self._returned = True
             return
+        if _function_of(item) != self._function:
+            self._fault(f"a plugin or hook replaced the function of {self.name}")
         body = item.obj
         item.obj = self._watched(body)
         if isinstance(item.instance, unittest.TestCase):
@@ -147,6 +154,11 @@ class StepEvidence:
     def _fault(self, message: str) -> None:
         self._findings.append(("error", message))
         self.faults.append(message)
+
+
+def _function_of(item: pytest.Item) -> object:
+    function = inspect.unwrap(item.obj) if isinstance(item, pytest.Function) else None
+    return getattr(function, "__func__", function)
 
 
 def _text(report: pytest.TestReport) -> str:

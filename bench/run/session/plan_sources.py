@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 _GIVEN = {"bench", "instruments", "numpy", "scipy", "pytest", "_pytest", *sys.stdlib_module_names}
 """Packages that come with gyrobench or with Python."""
 _SECRET = re.compile(r"passw|passphrase|secret|token|credential|key\b|history", re.IGNORECASE)
+_HOLDS_A_SECRET = re.compile(
+    rb"PRIVATE KEY|(passw|passphrase|secret|token|api.?key)\w{0,30}\W{0,3}[:=]", re.IGNORECASE
+)
 
 
 def file_sources(unit: "UnitRun", config: pytest.Config, watch: SourceWatch) -> list[str]:
@@ -156,7 +159,7 @@ class _Used:
         return (
             any(not any(part.startswith(".") for part in each.parts) for each in inside)
             and not _SECRET.search(path.name)
-            and b"PRIVATE KEY" not in (found.content or b"")
+            and not _HOLDS_A_SECRET.search(found.content or b"")
         )
 
     def _settings(self) -> dict[str, str]:
@@ -189,6 +192,8 @@ class _Used:
         }
         own = set(self.trees) - self._watch.compiled - rewritten
         names = [path.name for path in own if plan_text.has_asserts(self.trees[path])]
+        scripts = (each for each in self._watch.data.items() if each[0].suffix == ".py")
+        names += [path.name for path, found in scripts if b"assert" in (found.content or b"")]
         for name, file in self._loaded.items():
             package = name.partition(".")[0]
             suspect = package in self._packages - _GIVEN and file.resolve() not in rewritten
