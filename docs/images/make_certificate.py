@@ -34,8 +34,8 @@ def make_picture() -> None:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
         page = browser.new_page(viewport={"width": WIDTH, "height": 900})
         page.goto(SAMPLE.as_uri())
-        top, steps_end = _edges(page, "main")[0][0], _edges(page, ".steps")[0][1]
-        plots_end, headings = _edges(page, ".figures")[0][1], _edges(page, "h3")
+        top, steps_end = _edges(page, "main")[0][0], _edges(page, "#step-1")[0][1]
+        plots_end, headings = _edges(page, ".figures")[0][1], _edges(page, ".step-title")
         whole = Image.open(io.BytesIO(page.screenshot(full_page=True)))
     height = steps_end - top + MARGIN
     heading = min(start for start, _ in headings if start - GAP >= plots_end - height)
