@@ -7,6 +7,7 @@ On any other system it starts itself under Wine, through ../shared/windows-pytho
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from math import inf
 from pathlib import Path
 
@@ -161,8 +162,9 @@ def _campaign(trials: list[str]) -> int:
     for driver in DRIVERS:
         if not (own := [each.split(":")[1] for each in trials if each.startswith(driver)]):
             continue
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-            folder = Path(name)
+        with ExitStack() as cleanup:
+            folder = Path(tempfile.mkdtemp())
+            cleanup.callback(shutil.rmtree, folder, ignore_errors=True)  # a watchdog may be in it
             os.environ.update(GYROBENCH_LOCKS=str(folder / "locks"), GYROBENCH_HISTORY="")
             os.environ.pop("GYROBENCH_ALARM", None)
             with closing(_Simulator(folder, driver)) as table:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 _SUSPEND_RESUME = 0x0800
+_SHARED = 3  # for reading and writing
 _SCREEN = 50_000
 
 
@@ -53,10 +54,13 @@ class ConsoleProcess:
     def screen(self) -> str:
         """The console's text, without the spaces and line breaks that depend on its width."""
         assert sys.platform == "win32"
-        import msvcrt
+        import _winapi
 
         text, count = ctypes.create_unicode_buffer(_SCREEN), ctypes.c_uint32()
-        with open("CONOUT$", "rb+", buffering=0) as console:  # noqa: PTH123
-            handle = ctypes.c_void_p(msvcrt.get_osfhandle(console.fileno()))
-            self._kernel.ReadConsoleOutputCharacterW(handle, text, _SCREEN, 0, ctypes.byref(count))
+        access = _winapi.GENERIC_READ | _winapi.GENERIC_WRITE
+        console = _winapi.CreateFile("CONOUT$", access, _SHARED, 0, _winapi.OPEN_EXISTING, 0, 0)
+        self._kernel.ReadConsoleOutputCharacterW(
+            ctypes.c_void_p(console), text, _SCREEN, 0, ctypes.byref(count)
+        )
+        _winapi.CloseHandle(console)
         return "".join(text[: count.value].split())

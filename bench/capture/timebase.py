@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.core.estimate import Array, Estimate
+from bench.maths.rotations import phasor
 
 JUMP = 0.025
 """A step in the envelope above this many seconds means frames that the counter did not show."""
@@ -69,7 +70,7 @@ def _hidden_slip(ticks: Array, arrivals: Array, period: float) -> float:
     """
     if np.median(np.diff(ticks[-_PHASES_JUDGED:])) < 2:
         return 0.0
-    phases = np.exp(2j * np.pi * (arrivals[-_PHASES_JUDGED:] / period % 1))
+    phases = phasor(2 * np.pi * (arrivals[-_PHASES_JUDGED:] / period % 1))
     for steps in (1, 2, 3, 4):
         if abs(np.mean(phases**steps)) > 0.4:
             return 0.9 * period / steps

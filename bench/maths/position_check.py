@@ -11,6 +11,7 @@ from itertools import permutations, product
 import numpy as np
 
 from bench.core.estimate import Array
+from bench.maths.rotations import phasor
 
 TOLERANCE = 0.2
 """Of the vector's size: far above a unit's errors, and below the nearest other position."""
@@ -79,7 +80,7 @@ def base_lean(forces: Array, angles: Array, noise: float) -> complex | None:
     change = complex(*(forces[1] - forces[0])[:2])
     if abs(change) < max(6 * noise, _LEAST_LEAN):
         return None
-    return change / complex(np.diff(np.exp(-1j * angles))[0])
+    return change / complex(np.diff(phasor(-angles))[0])
 
 
 def quarter_turns(lean: complex, earlier: complex) -> int:

@@ -1,7 +1,7 @@
 """Rotations as matrices and rotation vectors; scipy's take a third of a second to import."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bench.core.estimate import Array
 
@@ -24,3 +24,8 @@ def rotation_vector(matrix: Array) -> Array:
         return np.asarray(sine_axis / np.sinc(angle / np.pi))
     axis = np.linalg.eigh(matrix + matrix.T)[1][:, -1]
     return np.asarray(angle * axis * (-1 if axis @ sine_axis < 0 else 1))
+
+
+def phasor(angles: ArrayLike) -> NDArray[np.complex128]:
+    """exp(iθ), without the complex `exp` that Wine's C library lacks."""
+    return np.asarray(np.cos(angles) + 1j * np.sin(angles), dtype=np.complex128)

@@ -10,6 +10,7 @@ from bench.families.hrg.maths.ellipse import EllipseFit
 from bench.families.hrg.maths.ripple import RippleFit
 from bench.families.hrg.maths.ripple_model import MEAN, SpinModel
 from bench.families.hrg.maths.wave_rests import PickoffNoise, Rest
+from bench.maths.rotations import phasor
 from instruments.units import si_factor
 
 _POINTS = 400
@@ -39,7 +40,7 @@ def error_chart(fit: RippleFit) -> Chart:
     cycles = 2 * k * np.arange(1, 5)
 
     def ripple(angles: Array) -> Array:
-        lines = np.exp(1j * np.outer(angles, cycles))
+        lines = phasor(np.outer(angles, cycles))
         return np.asarray(np.degrees((lines @ (model.harmonics() / (1j * cycles * mean))).real))
 
     wave, measured = _thinned(

@@ -16,6 +16,7 @@ from scipy.special import stdtrit
 
 from bench.core.estimate import Array
 from bench.families.hrg.maths.spin_windows import Whitener, Windows
+from bench.maths.rotations import phasor
 
 MEAN, TREND, SLIP = 0, 1, 2
 TABLE_1, TABLE_2, RIPPLE_1, RIPPLE_2 = (slice(start, start + 2) for start in (3, 5, 7, 9))
@@ -123,7 +124,7 @@ class SpinModel:
         """τ, how far the table is ahead of its steady angle."""
         turn = (1 + self.terms[SLIP]) * np.array([1.0, 2.0])
         own = _phasors(self.terms[TABLE_1.start : TABLE_2.stop]) / self.terms[MEAN]
-        return np.asarray((np.exp(1j * np.outer(angles, turn)) @ (own / (1j * turn))).real)
+        return np.asarray((phasor(np.outer(angles, turn)) @ (own / (1j * turn))).real)
 
 
 def refine(models: Sequence[SpinModel], k: float, noise: SpinNoise) -> float:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg import cholesky_banded, lapack
 
 from bench.core.estimate import Array
+from bench.maths.rotations import phasor
 
 _BLOCK_ANGLE = np.radians(15)
 _TYPICAL_LINE = 1.15
@@ -94,7 +95,7 @@ class Windows:
         cycles = np.atleast_1d(frequency)
         gain = np.sinc(cycles * self.width / (2 * np.pi))
         gain /= np.sinc(cycles * self.spin.step / (2 * np.pi))
-        swing = np.diff(np.exp(1j * np.outer(self.angles + lead, cycles)), axis=0)[self.kept]
+        swing = np.diff(phasor(np.outer(self.angles + lead, cycles)), axis=0)[self.kept]
         return np.asarray(swing * (gain / (1j * cycles * self.width)))
 
     @cached_property

@@ -42,7 +42,8 @@ class SetSpec(Section):
     def design_axes(self) -> Array:
         if self.axes:
             return np.asarray(self.axes / np.linalg.norm(self.axes, axis=1, keepdims=True))
-        round_z = np.exp(2j * np.pi * np.arange(self.count) / self.count)
+        azimuths = 2 * np.pi * np.arange(self.count) / self.count
+        round_z = np.cos(azimuths) + 1j * np.sin(azimuths)
         lean = np.radians(self.half_angle_deg)
         across = np.sin(lean) * round_z
         return np.stack([across.real, across.imag, np.cos(lean) * np.ones(self.count)], axis=1)
