@@ -20,6 +20,7 @@ _FACTORS: dict[str, dict[str, float]] = {
     "m/s^2": {"g": _G, "mg": _G * 1e-3, "ug": _G * 1e-6},
     "T": {"uT": 1e-6, "nT": 1e-9, "gauss": 1e-4, "mgauss": 1e-7},
     "V": {"mV": 1e-3},
+    "A": {"mA": 1e-3, "uA": 1e-6},
     "rad/s/(m/s^2)": {"deg/s/g": _DEG / _G, "deg/h/g": _DEG / 3600 / _G},
     # Steady drifts of a rate, an acceleration and a field.
     "rad/s/s": {"deg/s/h": _DEG / 3600, "deg/h/h": _DEG / 3600**2},

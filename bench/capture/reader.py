@@ -1,6 +1,7 @@
 """Reads a capture back. A live run analyses what it stored through this, just as a replay does."""
 
 import json
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -53,13 +54,33 @@ class Capture:
         self._run_folder, self._journal = run_folder, JournalReader(run_folder)
         self.slot: int = self._journal.entries()[0]["slot"]
         latency = station.config.slots[self.slot].latency
-        self.stream = UnitStream(run_folder / layout.FOLDER, product.wire, latency)
+        self.stream = UnitStream(
+            run_folder / layout.FOLDER, product.wire, latency, self._break_spans
+        )
 
     def entries(self, kind: str) -> list[dict[str, Any]]:
         return [entry for entry in self._journal.entries() if entry["kind"] == kind]
 
     def events(self) -> list[Event]:
         return [Event(time=each["time"], message=each["message"]) for each in self.entries("event")]
+
+    def rejections(self) -> list[str]:
+        """Why the unit failed in a way that ended its run."""
+        return [entry["reason"] for entry in self.entries("rejection")]
+
+    def breaks(self) -> list[tuple[float, float]]:
+        """The times between which the bench had the unit off, or was talking to it."""
+        return self._break_spans("time")
+
+    def _break_spans(self, key: str = "bytes") -> list[tuple[float, float]]:
+        spans: list[tuple[float, float]] = []
+        for entry in self._journal.entries():
+            is_open = bool(spans) and spans[-1][1] == inf
+            if entry["kind"] == "break" and not is_open:
+                spans.append((entry[key], inf))
+            elif entry["kind"] == "resume" and is_open:
+                spans[-1] = (spans[-1][0], entry[key])
+        return spans
 
     def readback(self) -> NDArray[np.void]:
         raw = (self._run_folder / layout.FOLDER / layout.READBACK).read_bytes()

@@ -1,6 +1,6 @@
 """A unit's recorded bytes as samples in time. Memory holds an index and a small cache."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.capture import layout
-from bench.capture.numbering import Numbered, StreamPosition, number_frames
+from bench.capture.numbering import Numbered, Spans, StreamPosition, number_frames
 from bench.capture.samples import Samples
 from bench.capture.timebase import JUMP, Period, measure_period
 from bench.core.record import LinkCounts
@@ -51,7 +51,15 @@ class UnitStream:
     Follows files that may still be growing: `catch_up` reads what is new.
     """
 
-    def __init__(self, folder: Path, wire: WireFormat, latency: float) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        wire: WireFormat,
+        latency: float,
+        find_breaks: Callable[[], Spans] = list,
+    ) -> None:
+        """`find_breaks` gives the spans of bytes that are no part of the stream."""
+        self._find_breaks, self._breaks = find_breaks, find_breaks()
         self._folder, self._wire, self.latency = folder, wire, latency
         self._decoder = wire.decoder()
         self._arrivals = np.empty(0, layout.ARRIVAL)
@@ -77,6 +85,7 @@ class UnitStream:
         if not len(new):
             return
         self._arrivals = np.concatenate([self._arrivals, new])
+        self._breaks = self._find_breaks()
         places = [self._places]
         for data in self._bytes(self._fed, int(new["end"][-1])):
             self._fed += len(data)
@@ -189,13 +198,15 @@ class UnitStream:
             found = decoder.finish() if data is None else decoder.feed(data)
             if not len(found):
                 continue
-            rows = number_frames(found, self._wire, origin, place, self._arrivals)
+            rows = number_frames(found, self._wire, origin, place, self._arrivals, self._breaks)
             if len(rows.tick):
                 place = rows.place(-1)
                 yield rows
 
     def _number(self, data: bytes, after: StreamPosition) -> Numbered:
-        return number_frames(self._decoder.feed(data), self._wire, 0, after, self._arrivals)
+        return number_frames(
+            self._decoder.feed(data), self._wire, 0, after, self._arrivals, self._breaks
+        )
 
     def _known(self, size: int | None) -> NDArray[np.void]:
         if size is None:

@@ -67,7 +67,7 @@ class CaptureWriter:
         if not self._closing.is_set():
             self._closing.set()
             self._syncer.join()
-            self._sync()
+            self.sync()
             with self._lock:
                 for file in self._files.values():
                     file.close()
@@ -86,9 +86,9 @@ class CaptureWriter:
 
     def _keep_synced(self) -> None:
         while not self._closing.wait(SYNC_INTERVAL):
-            self._sync()
+            self.sync()
 
-    def _sync(self) -> None:
+    def sync(self) -> None:
         try:
             for file in self._files.values():
                 os.fsync(file.fileno())

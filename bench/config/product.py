@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import Field, field_validator
 
+from bench.config.supply import SupplyRatings
 from bench.config.tomlfile import Document, Tables, merge, unknown_key
 from bench.config.workspace import is_shipped, locate
 from bench.core.catalogue import CUSTOM_PREFIX, catalogue, find_quantity, nearest_name
 from bench.core.limits import MAX_NAMES, Limit, expand_braces
 from bench.core.quantities import Gain, Size
 from bench.core.record import DecisionRule, Verdict
+from instruments.dialogue import Command, Dialogue
+from instruments.errors import InputError
 from instruments.plugins import PluginError
 from instruments.schema import Positive, Section
 from instruments.units import SENSOR_UNITS, si_unit, units_like
@@ -104,6 +107,7 @@ class Header(Section):
     """What the certificate lists as not tested, with the reason. `false` drops an inherited one."""
     envelope: Envelope = Envelope()
     link: LinkPolicy = LinkPolicy()
+    supply: SupplyRatings | None = None
 
     @field_validator("serial_pattern")
     @classmethod
@@ -132,6 +136,8 @@ class Product:
     """The file's content with everything that it extends: enough to rebuild the product."""
     plan_home: Path
     """The file that names the plans, from which their paths start."""
+    dialogue: Dialogue | None = None
+    """None for a unit that is only listened to."""
 
     @property
     def decision_rule(self) -> DecisionRule:
@@ -164,6 +170,15 @@ class Product:
         return [locate(plan, "testplans", near, ".py") for plan in self.header.plans]
 
 
+def require_supply(product: Product, station: "Station", units: int) -> None:
+    """Raise InputError unless the station can power that many units as the product asks."""
+    try:
+        if ratings := product.header.supply:
+            ratings.check_station(station, units)
+    except ValueError as error:
+        raise InputError(f"{product.path}: supply: on {station.path}, {error}") from None
+
+
 def _document(name: str | Path) -> Document:
     def find(name: str, near: Path | None) -> Path:
         return locate(name, "fixtures/products", near)
@@ -185,7 +200,7 @@ def load_wire(name: str | Path) -> WireFormat:
 def build_product(document: Document, name: str) -> Product:
     tables = document.merged()
     kinds = _table_kinds(document, tables.get("families", []))
-    known = [*Header.model_fields, *kinds, "wire", "limits"]
+    known = [*Header.model_fields, *kinds, "wire", "dialogue", "limits"]
     for key in tables:
         if key not in known:
             raise document.error([key], unknown_key(key, [*known, "extends"]))
@@ -207,7 +222,10 @@ def build_product(document: Document, name: str) -> Product:
         if key in kinds
     }
     plan_home = next(path for path, layer in reversed(document.layers) if "plans" in layer)
-    product = Product(name, document.path, header, wire, limits, sections, tables, plan_home)
+    dialogue = _dialogue(document, tables, wire, limits)
+    product = Product(
+        name, document.path, header, wire, limits, sections, tables, plan_home, dialogue
+    )
     for key, section in sections.items():
         with document.checking(key):
             section.check(product)
@@ -222,7 +240,7 @@ def _table_kinds(document: Document, families: Any) -> dict[str, type[ProductSec
             catalogue(families)
     kinds = catalogue().tables
     for key, kind in kinds.items():
-        if key in (*Header.model_fields, "wire", "limits", "extends", "format_version"):
+        if key in (*Header.model_fields, "wire", "dialogue", "limits", "extends", "format_version"):
             raise PluginError(f"a family declares the table [{key}], but that name is reserved")
         if not (isinstance(kind, type) and issubclass(kind, ProductSection)):
             raise PluginError(f"a family's table [{key}] is {kind!r}, not a ProductSection")
@@ -239,6 +257,33 @@ def _wire(document: Document) -> tuple[WireFormat, Tables]:
         raise document.error(["wire"], "this table is required, but missing")
     with document.checking("wire"):
         return parse_wire(table), table
+
+
+def _dialogue(
+    document: Document, tables: Tables, wire: WireFormat, limits: Mapping[str, Limit]
+) -> Dialogue | None:
+    """It leaves in `tables` the table that is in force."""
+    table: Tables = {}
+    for _, layer in document.layers:
+        if layer.get("dialogue") is False:
+            table = {}
+        else:
+            changes = _table(document, layer, "dialogue")
+            table = changes if "preset" in changes else merge(table, changes)
+    tables.pop("dialogue", None)
+    if table:
+        tables["dialogue"] = table
+    elif not wire.poll():
+        return None
+    if wire.poll():
+        table = {"poll": Command(send_hex=wire.poll().hex(), checksum=False), **table}
+    dialogue = document.validate(Dialogue, table, "dialogue")
+    with document.checking("dialogue"):
+        dialogue.check(wire)
+    if dialogue.poll and "clock.error" in limits:
+        cause = 'a polled unit is paced by the bench; remove this with "clock.error" = false'
+        raise document.error(["limits", "clock.error"], cause)
+    return dialogue
 
 
 def _limits(document: Document) -> dict[str, Limit]:

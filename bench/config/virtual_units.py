@@ -8,6 +8,7 @@ from bench.config.product import Product
 from bench.config.tomlfile import Document, unknown_key
 from bench.config.workspace import locate, shipped_root
 from instruments.errors import InputError
+from instruments.virtual.firmware import firmware_for
 from instruments.virtual.sensors import SENSORS, Stimulus
 from instruments.virtual.unit import UnitHeader, UnitSpec
 
@@ -27,7 +28,11 @@ def load_virtual_unit(name: str | Path | None, product: Product) -> UnitSpec:
         sensors[key] = document.validate(spec, tables.pop(key), key)
     if not sensors:
         raise document.error([], f"it has no sensor; add one of the tables {', '.join(known)}")
-    unit = UnitSpec(document.path.stem, document.validate(UnitHeader, tables), sensors)
+    header = document.validate(UnitHeader, tables)
+    unit = UnitSpec(document.path.stem, header, sensors, product.dialogue)
+    if product.dialogue:
+        with document.checking():
+            firmware_for(header.firmware, product.dialogue, product.wire, unit.label)
     given, wanted = _columns(unit, product.wire.sample_rate), list(product.wire.units())
     if not set(given) & set(wanted):
         raise InputError(

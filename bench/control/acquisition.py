@@ -5,6 +5,7 @@ import queue
 import select
 import threading
 import time
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
@@ -28,6 +29,8 @@ class UnitLink:
         self.last_arrival = clock.now()
         self._port: Any = self._open()
         self._awaited = 0
+        self._overheard: deque[bytes] | None = deque()
+        self._writing = threading.Lock()
         self._progress = threading.Condition()
         self._closing = threading.Event()
         # A port's buffer can be smaller than a disk's hesitation, so in real time the reader
@@ -42,13 +45,22 @@ class UnitLink:
         self._thread = threading.Thread(target=self._listen, name="acquisition", daemon=True)
         self._thread.start()
 
-    def write_line(self, line: str) -> None:
-        data = f"{line}\r\n".encode("ascii")
-        try:
-            self._port.write(data)
-        except Exception as error:  # pyserial fails in many ways on a port that has gone
-            raise LinkError(f"{self.address}: cannot send {line!r}: {error}") from error
-        self.written += len(data)
+    def write(self, data: bytes) -> None:
+        with self._writing:
+            try:
+                self._port.write(data)
+            except Exception as error:  # pyserial fails in many ways on a port that has gone
+                text = data.decode("ascii", "backslashreplace").strip()
+                raise LinkError(f"{self.address}: cannot send {text!r}: {error}") from error
+            self.written += len(data)
+
+    def overhear(self, wanted: bool) -> None:
+        """Start or stop keeping a copy of what comes, for `heard`. It is kept from the outset."""
+        self._overheard = deque() if wanted else None
+
+    def heard(self) -> bytes:
+        chunks = self._overheard or deque()
+        return b"".join(chunks.popleft() for _ in range(len(chunks)))
 
     def await_bytes(self, count: int) -> None:
         with self._progress:
@@ -79,12 +91,14 @@ class UnitLink:
         while not self._closing.is_set():
             try:
                 data = self._read()
-            except Exception as error:  # as in write_line
+            except Exception as error:  # as in `write`
                 self._reopen(error)
                 continue
             if not data:
                 continue
             self.last_arrival = self._clock.now()
+            if (overheard := self._overheard) is not None:
+                overheard.append(data)
             if self._queued:
                 self._backlog.put((self.last_arrival, data))
             else:

@@ -1,6 +1,6 @@
 """A station's auxiliary instruments in use, all treated alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from bench.control.deadline import call_each
@@ -22,6 +22,8 @@ class Auxiliaries:
         self.drivers: dict[str, Auxiliary] = {
             name: open_auxiliary(*connection, links) for name, connection in connections.items()
         }
+        self.on_reading: dict[str, list[Callable[[Mapping[str, float]], None]]] = {}
+        """By an instrument's name, whoever must act on each of its readings."""
 
     def __getitem__(self, name: str) -> Auxiliary:
         if name not in self.drivers:
@@ -35,6 +37,9 @@ class Auxiliaries:
     def read(self) -> dict[str, dict[str, float]]:
         """The readings of those that have any."""
         readings = {name: dict(driver.read()) for name, driver in self.drivers.items()}
+        for name, listeners in self.on_reading.items():
+            for listener in listeners:
+                listener(readings[name])
         return {name: values for name, values in readings.items() if values}
 
     def make_safe(self) -> list[str]:

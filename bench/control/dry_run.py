@@ -10,7 +10,7 @@ from bench.config.station import Station
 from bench.control.auxiliaries import UNIT, missing_auxiliary
 from bench.control.drive import Drive
 from bench.control.fixture import FixtureState
-from bench.control.motion import Action, Evaluate, Motion, Route
+from bench.control.motion import Action, Evaluate, Motion, Operation, Route
 from bench.control.position_probe import probe
 from bench.control.settling import USUAL_SETTLING
 from bench.control.stage import Stage
@@ -106,6 +106,9 @@ class _Script:
     def send(self, line: str, route: Route, clear: str | None) -> None:
         if route != UNIT and route not in self._station.auxiliaries:
             raise ValueError(missing_auxiliary(route))
+
+    def operate(self, operation: Operation, seconds: float) -> None:
+        self._stage.wait(seconds)
 
     def begin_round(self, number: int, evaluate: Evaluate | None) -> bool:
         if number:

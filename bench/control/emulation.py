@@ -68,11 +68,12 @@ def start_virtual_bench(
 
 
 def _serve(bench: VirtualBench, name: str, config: InstrumentConfig) -> InstrumentConfig:
-    if not config.address:
-        return config
     driver = auxiliary_class(config.driver)
-    emulator = driver.emulator(driver.Options.model_validate(config.options), bench)
-    port = bench.serve_auxiliary(name, emulator)
+    options = driver.Options.model_validate(config.options)
+    if not config.address:
+        bench.by_hand.append(driver.virtual_operator(options, bench))
+        return config
+    port = bench.serve_auxiliary(name, driver.emulator(options, bench))
     address = port.visa_address if driver.visa else port.serial_url
     return config.model_copy(update={"address": address})
 

@@ -12,7 +12,8 @@ from bench.control.commands import CommandRouter
 from bench.control.fixture import FixtureState
 from bench.control.fixture_change import FixtureChanger
 from bench.control.live_stage import LiveStage
-from bench.control.motion import Motion, Route
+from bench.control.motion import Motion, Operation, Route
+from bench.control.operations import Operations
 from bench.control.recorder import MountedUnit, NoUnitLeft, Recorder
 from bench.control.rig import Rig
 from bench.control.safety.abort_latch import AbortLatch
@@ -89,6 +90,9 @@ class LiveBench:
             self,
         )
         self.stage.on_poll.append(self._on_poll)
+        self.operations = Operations(
+            product, mounted_units, self.units, self.auxiliaries, self.stage.wait
+        )
         self.stage.announce = lambda text: operator.publish(NoticeEvent(text))
         self._settling = SettlingJudge(self.stage, sensed_columns(product.wire.units()))
         changer = FixtureChanger(
@@ -119,7 +123,7 @@ class LiveBench:
             self.instruments.append(_describe(name, self.station, driver.identify()))
         self._next_reading = self.clock.now()
         self.units.connect(self.station, self._cleanup)
-        self.units.await_first_frames(self.stage.wait)
+        self.operations.start_units()
         self.stage.prepare()
 
     def park(self) -> None:
@@ -135,9 +139,7 @@ class LiveBench:
         with self._interrupts.allowed(False):
             if self._stopped and not self.hazards:
                 return
-            self.hazards = self.axes.make_safe(
-                lambda: self.commands.clear_faults() + self.auxiliaries.make_safe()
-            )
+            self.hazards = self.axes.make_safe(self._make_the_rest_safe)
             self._stopped = True
             self._publish_motion("unknown" if self.hazards else "stopped")
             for hazard in self.hazards:
@@ -161,6 +163,11 @@ class LiveBench:
     def close(self) -> None:
         self._cleanup.close()
 
+    def _make_the_rest_safe(self) -> list[str]:
+        hazards = self.commands.clear_faults()
+        self.operations.finish()
+        return hazards + self.auxiliaries.make_safe()
+
     def _perform(self, name: str, procedure: Procedure, rig: Rig) -> None:
         mounted = next(mounted for mounted in self.mounted_units if mounted.rig is rig)
         if not mounted.fault:
@@ -179,15 +186,26 @@ class LiveBench:
                 self.on_failure(error)
                 raise
         if mounted.fault:
+            self.operations.look_for_over_current()
             raise BenchError(mounted.fault)
 
     def _warm_up(self, seconds: float) -> None:
-        if seconds and (left := 0.0 + seconds - self.clock.now()) > 0:
+        if seconds and (left := self.units.started_at + seconds - self.clock.now()) > 0:
             _log.info("waiting %.0f s for the units to warm up", left)
             self.stage.wait(left, 1.0)
 
     def _new_recorder(self, name: str) -> Recorder:
-        return Recorder(name, self.stage, self._settling, self.mounted_units, self._send)
+        return Recorder(
+            name, self.stage, self._settling, self.mounted_units, self._send, self._operate
+        )
+
+    def _operate(self, operation: Operation) -> None:
+        try:
+            self._abort_latch.check()
+            operation(self.operations)
+        except BaseException as error:
+            self.on_failure(error)
+            raise
 
     def _send(self, line: str, route: Route, clear: str | None) -> None:
         try:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 Action = Callable[[], object]
 Evaluate = Callable[["Rig"], Mapping[str, Estimate]]
 Route = str
+Operation = Callable[[Any], object]
+"""A function of the live bench's `Operations`."""
 Pose = tuple[float, float]
 """The table's angle and the tilt."""
 
@@ -33,6 +35,8 @@ class SegmentSink(Protocol):
     ) -> None: ...
 
     def send(self, line: str, route: Route, clear: str | None) -> None: ...
+
+    def operate(self, operation: Operation, seconds: float) -> None: ...
 
     def begin_round(self, number: int, evaluate: Evaluate | None) -> bool:
         """False if the round is not needed."""
@@ -170,6 +174,14 @@ class Motion:
         """
         self.place(self._position)
         self._recorder.send(line, route, clear)
+
+    def operate(self, operation: Operation, seconds: float = 0.0) -> None:
+        """With the axes at rest, call `operation(bench)` to cycle the units' power or talk to them.
+
+        A dry run does not call it, and counts `seconds` instead.
+        """
+        self._stage.halt()
+        self._recorder.operate(operation, seconds)
 
     def rounds(self, most: int, evaluate: Evaluate | None = None) -> Iterator[int]:
         """Count rounds from 0; on an adaptive schedule, only while a verdict is still open.

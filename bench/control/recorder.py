@@ -8,7 +8,7 @@ from typing import Any
 
 from bench.capture.samples import Samples
 from bench.capture.writer import CaptureWriter
-from bench.control.motion import Action, Evaluate, Route
+from bench.control.motion import Action, Evaluate, Operation, Route
 from bench.control.rig import Rig
 from bench.control.settling import PlainWait, SettlingJudge
 from bench.control.stage import Stage
@@ -29,6 +29,15 @@ class MountedUnit:
     """Why nothing more can be recorded from it. The other units carry on."""
     failed: bool = False
     """A value is far outside its limit, so no later round is run for this unit's sake."""
+    serial: str = ""
+    """As it was scanned."""
+    checkpoint: Callable[[], None] = lambda: None
+    """Brings its unfinished record on disk up to date."""
+
+    def reject(self, reason: str) -> None:
+        """Take it out of the run for a failure of its own, which makes a FAIL."""
+        self.writer.note("rejection", reason=reason)
+        self.fault = reason
 
 
 class Recorder:
@@ -41,10 +50,12 @@ class Recorder:
         settling: SettlingJudge,
         mounted_units: Sequence[MountedUnit],
         send: Callable[[str, Route, str | None], None],
+        operate: Callable[[Operation], None],
     ) -> None:
         self.name, self.round = name, 0
         self._stage, self._mounted_units, self._send = stage, mounted_units, send
         self._settling = settling
+        self._operate = operate
         self._header = mounted_units[0].rig.product.header
         self._numbers = count()
         self._commands: list[tuple[float, str]] = []
@@ -70,6 +81,9 @@ class Recorder:
     def send(self, line: str, route: Route, clear: str | None) -> None:
         self._commands.append((self._stage.clock.now(), line))
         self._send(line, route, clear)
+
+    def operate(self, operation: Operation, seconds: float) -> None:
+        self._operate(operation)
 
     def begin_round(self, number: int, evaluate: Evaluate | None) -> bool:
         needed = True

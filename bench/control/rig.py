@@ -1,6 +1,7 @@
 """The `rig` fixture: one unit's view of the bench, the same in a live run and in a replay."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 from bench.capture.reader import Capture
@@ -23,18 +24,27 @@ class Rig:
         self.prelude: Callable[[], object] | None = None
         """Called once, before the first procedure that belongs to no phase such as "as found: "."""
         self._performed: dict[str, list[Segment]] = {}
+        self._prefix, self._whole = "", self
+
+    def during(self, phase: str) -> "Rig":
+        """The same rig, with procedures that are recorded apart, as "PHASE: NAME"."""
+        view = copy(self)
+        view._prefix = f"{self._prefix}{phase}: "
+        return view
 
     def perform(self, name: str, procedure: Procedure) -> list[Segment]:
         """The segments of the motions called `name`. They are run only if not yet recorded."""
+        name = self._prefix + name
         if (prelude := self.prelude) and ": " not in name:
             self.prelude = None
             prelude()
         if name not in self._performed:
             if self.performer and not self.capture.is_complete(name):
-                self.performer(name, procedure, self)
+                self.performer(name, procedure, self._whole)
             segments = self.capture.segments(name)
             if not self.capture.is_complete(name):
-                raise BenchError(f"the capture does not hold all the motions of {name!r}")
+                missing = f"the capture does not hold all the motions of {name!r}"
+                raise BenchError([missing, *self.capture.rejections()][-1])
             if fault := self.delay_fault(name):
                 raise BenchError(fault)
             self._performed[name] = segments
@@ -55,6 +65,7 @@ class Rig:
 
     def segments(self, name: str) -> list[Segment]:
         """What has been recorded of those motions so far."""
+        name = self._prefix + name
         return self._performed.get(name) or self.capture.segments(name)
 
     def delay_fault(self, name: str) -> str:

@@ -217,6 +217,20 @@ class LogDescription(Entry):
     guesses: list[str] = Field([], description="What the file left open. Each forbids a PASS.")
 
 
+Numbers = dict[str, dict[str, float]]
+
+
+class StoredCoefficients(Entry):
+    """The coefficients inside a unit, by sensor and name, in the unit's own numbers."""
+
+    state: Literal["unchanged", "unknown", "unsaved", "saved", "verified", "wrong"]
+    statement: str = Field(description="What the unit now holds, in words.")
+    found: Numbers
+    wanted: Numbers = {}
+    last_read: Numbers = Field({}, description="Empty if they may have changed since.")
+    restore: list[str] = Field([], description="The messages that bring back those found.")
+
+
 class Record(Entry):
     """The content of `record.json` and of `analyze --json`."""
 
@@ -257,6 +271,8 @@ class Record(Entry):
     steps: list[Step] = []
     events: list[Event] = []
     link: LinkCounts | None = None
+    unit_identity: dict[str, str] = Field({}, description="What the unit said of itself.")
+    coefficients: StoredCoefficients | None = None
     corrections: dict[str, dict[str, JsonValue]] = {}
     curves: dict[str, Curve] = {}
     faults: list[Fault] = []

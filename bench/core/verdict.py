@@ -7,18 +7,24 @@ from bench.core.rounding import rounded
 
 
 def conclude(
-    record: Record, *, aborted: str = "", faults: Sequence[str] = (), gaps: Sequence[str] = ()
+    record: Record,
+    *,
+    aborted: str = "",
+    faults: Sequence[str] = (),
+    gaps: Sequence[str] = (),
+    rejections: Sequence[str] = (),
 ) -> None:
     """Set the record's verdict and reasons.
 
     `faults` are failures of the bench: they outrank a FAIL, which they may have caused. `gaps`
-    are parts of the plan that did not run: they forbid a PASS, but a FAIL stands.
+    are parts of the plan that did not run: they forbid a PASS, but a FAIL stands. `rejections`
+    are failures of the unit that ended its run, such as an over-current.
     """
     by_verdict = {
         verdict: [entry for entry in record.measurements if entry.verdict == verdict]
         for verdict in Verdict
     }
-    failures = [describe(entry) for entry in by_verdict[Verdict.FAIL]]
+    failures = [*rejections, *(describe(entry) for entry in by_verdict[Verdict.FAIL])]
     failures += [
         f"{step.name}: {step.message}"
         for step in record.steps

@@ -65,6 +65,7 @@ class LiveRun:
         self._virtual_fixture: VirtualFixture | None = None
         self._abort_latch = abort_latch or AbortLatch()
         self._interrupts = Interrupts(self._abort_latch)
+        self._by_hand: list[Callable[[str], bool]] = []
         self._slot_runs: list[SlotRun] = []
         self._resources = ExitStack()
         self._released = False
@@ -156,9 +157,12 @@ class LiveRun:
 
     def _emulate(self) -> tuple[VirtualBench, Station]:
         setup = self.setup
+        labelled = zip(setup.virtual_units, setup.request.serials, strict=False)
+        units = [replace(unit, label=serial) for unit, serial in labelled]
         virtual, station = start_virtual_bench(
-            setup.station, setup.product.wire, setup.virtual_units, setup.request.seed or 0
+            setup.station, setup.product.wire, units, setup.request.seed or 0
         )
+        self._by_hand = virtual.by_hand
         self._resources.callback(virtual.close)
         self._virtual_fixture = virtual.fixture
         self._virtual_operator = virtual_operator(
@@ -180,6 +184,8 @@ class LiveRun:
             return reply
         if reply:
             return reply
+        if any(work(message) for work in self._by_hand):
+            return ""
         return self._virtual_operator(message)
 
     def _tell(self, text: str) -> None:

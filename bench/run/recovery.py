@@ -15,6 +15,7 @@ from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.run.finalize import file_record, retract_reports
 from bench.run.run_markers import RunMarker, marked_folders
+from bench.run.unit_state import describe_unit
 from bench.storage.folder import stored_product, stored_station
 from bench.storage.records import RECORD_FILE, read_record
 from bench.storage.seal import MANIFEST_FILE
@@ -110,6 +111,7 @@ def _add_capture(folder: Path, record: Record) -> list[str]:
     if not record.finished:
         record.measurements = [*made, *(e for e in record.measurements if e.name not in names)]
     record.events = capture.events()
+    describe_unit(record, capture)
     if len(readings := capture.readback()) and record.table_time_s is None:
         record.table_time_s = round(float(readings["time"][-1]), 3)
     capture.stream.catch_up()

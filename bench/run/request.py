@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from bench.config.product import Product, load_product
+from bench.config.product import Product, load_product, require_supply
 from bench.config.station import Station, load_station
+from bench.config.supply import lend_supply
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import DryRun, dry_run_procedures
 from bench.control.emulation import in_real_time
@@ -17,6 +18,7 @@ from bench.core.serials import serial_key
 from bench.run.plan_text import slips
 from bench.run.session.family_fixtures import fixture_modules
 from bench.storage.sshsig import SigningKey, configured_key
+from instruments.auxiliary import auxiliary_class
 from instruments.errors import InputError
 from instruments.virtual.unit import UnitSpec
 
@@ -78,6 +80,9 @@ def prepare(request: RunRequest) -> Setup:
     setup = load_setup(request)
     product, station = setup.product, setup.station
     _check_serials(request.serials, product, station)
+    for name, config in station.auxiliaries.items() if request.unattended else ():
+        if auxiliary_class(config.driver).manual:
+            raise InputError(f"{station.path}: the {name} is worked by hand, and needs an operator")
     fixture_modules()
     if request.unattended and any(axis.driver == "manual" for axis in station.axes.values()):
         raise InputError(f"{station.path}: a manual stage needs an operator")
@@ -93,6 +98,8 @@ def prepare(request: RunRequest) -> Setup:
 def load_setup(request: RunRequest) -> Setup:
     """The part that does not depend on which units are on the table."""
     product, station = load_product(request.product), requested_station(request)
+    station = lend_supply(station, product.header.supply)
+    require_supply(product, station, min(len(request.serials), len(station.config.slots)) or 1)
     if request.schedule:
         product = replace(
             product,

@@ -57,7 +57,8 @@ def open_slot(
     record = _new_record(setup, slot, started, folder.name)
     unit = UnitRun(record, folder, rig, setup.plans, operator, key=setup.key)
     unit.save_unfinished()
-    return SlotRun(unit, MountedUnit(rig, writer), marker)
+    mounted = MountedUnit(rig, writer, serial=record.serial, checkpoint=unit.save_unfinished)
+    return SlotRun(unit, mounted, marker)
 
 
 def _new_record(setup: Setup, slot: int, started: datetime, name: str) -> Record:

@@ -19,6 +19,7 @@ from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.families.outputs.coverage import omissions, unjudged_outputs
 from bench.run.finalize import copy_report, file_record, withdraw
+from bench.run.unit_state import describe_unit
 from bench.storage.records import write_record
 from bench.storage.sshsig import SigningKey
 
@@ -76,6 +77,7 @@ class UnitRun:
 
     def save_unfinished(self) -> None:
         """What a killed run leaves behind."""
+        describe_unit(self.record, self.rig.capture)
         self.checks.fill(self.record)
         self.record.verdict, self.record.reasons = Verdict.ABORTED, [UNFINISHED]
         write_record(self.folder, self.record)
@@ -85,8 +87,11 @@ class UnitRun:
         self.checks.fill(self.record)
         self.record.not_tested[:0] = omissions(self.rig.product)
         self.record.unjudged_outputs = unjudged_outputs(self.rig.product, self.checks.covered)
-        faults = [fault for fault in self.faults if fault != self.aborted]
-        conclude(self.record, aborted=self.aborted, faults=faults, gaps=self.gaps)
+        rejections = self.rig.capture.rejections()
+        faults = [fault for fault in self.faults if fault not in (self.aborted, *rejections)]
+        conclude(
+            self.record, aborted=self.aborted, faults=faults, gaps=self.gaps, rejections=rejections
+        )
         if self.record.verdict == Verdict.PASS and not self.record.finished:
             self.record.verdict, self.record.reasons = Verdict.ABORTED, [UNFINISHED]
 
@@ -107,6 +112,7 @@ class UnitRun:
         self.record.finished = datetime.now().astimezone()
         try:
             capture.stream.catch_up()
+            describe_unit(self.record, capture)
             self.record.link, self.record.events = capture.stream.counts, capture.events()
             self.aborted = self.aborted or aborted()
             self.conclude()

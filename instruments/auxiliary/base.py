@@ -26,6 +26,8 @@ class Auxiliary(ABC):
     """Whether its address is a VISA resource. If not, it is one of pyserial's."""
     measures: ClassVar[bool] = False
     """Whether results rest on it, so that no run can PASS once its calibration has run out."""
+    manual: ClassVar[bool] = False
+    """Whether a person works it through `links.prompt`, so that a run needs an operator."""
     written = 0
     """Bytes sent to the units through it. A stepped virtual bench waits for them to arrive."""
 
@@ -40,6 +42,11 @@ class Auxiliary(ABC):
     def emulator(cls, options: Any, bench: "VirtualBench") -> "Callable[[], Handler]":
         """For a virtual station: makes, for each connection, a function from bytes to a reply."""
         raise NotImplementedError
+
+    @classmethod
+    def virtual_operator(cls, options: Any, bench: "VirtualBench") -> Callable[[str], bool]:
+        """For a manual one on a virtual station: does as a prompt says, if it is one of its own."""
+        return lambda prompt: False
 
     @classmethod
     def has_emulator(cls) -> bool:

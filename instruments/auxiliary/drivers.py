@@ -7,7 +7,14 @@ from instruments.auxiliary.base import Auxiliary
 from instruments.links import Links
 from instruments.plugins import PluginGroup
 
-DRIVERS = {"fault-switch": "instruments.auxiliary.fault_switch:FaultSwitch"}
+DRIVERS = {
+    "fault-switch": "instruments.auxiliary.fault_switch:FaultSwitch",
+    "keysight-e36300": "instruments.auxiliary.scpi_supplies:KeysightE36300",
+    "keysight-e3631a": "instruments.auxiliary.scpi_supplies:KeysightE3631a",
+    "rigol-dp800": "instruments.auxiliary.scpi_supplies:RigolDp800",
+    "siglent-spd": "instruments.auxiliary.scpi_supplies:SiglentSpd",
+    "manual-supply": "instruments.auxiliary.supply:ManualSupply",
+}
 _PLUGINS: PluginGroup[type[Auxiliary]] = PluginGroup(
     "gyrobench.auxiliaries", "driver", DRIVERS, subclass_of=Auxiliary, makes_safe=True
 )

@@ -132,6 +132,10 @@ class VirtualBench:
         }
         self.unit_ports = [self._open_port(self.commands_to([unit])) for unit in self.units]
         self.auxiliaries: dict[str, Port] = {}
+        self.models: dict[str, Any] = {}
+        """What stands behind the auxiliary instruments' ports, for tests to look into."""
+        self.by_hand: list[Callable[[str], bool]] = []
+        """Each works one manual auxiliary instrument, and says whether a prompt was for it."""
         self._closing = threading.Event()
         self._streamer = threading.Thread(target=self._stream, name="virtual units", daemon=True)
         if spec.real_time:
@@ -154,17 +158,26 @@ class VirtualBench:
         def connect() -> Handler:
             listeners = [unit.listener(self.clock.now) for unit in units]
 
+            return lambda data: b"".join(listener(data) for listener in listeners)
+
+        return self.counting(connect)
+
+    def counting(self, connect: Callable[[], Handler]) -> Callable[[], Handler]:
+        """For a port whose driver counts its bytes as `written`, so that the clock awaits them."""
+
+        def counted() -> Handler:
+            handler = connect()
+
             def receive(data: bytes) -> bytes:
-                for listener in listeners:
-                    listener(data)
+                reply = handler(data)
                 with self._receiving:
                     self._received += len(data)
                     self._receiving.notify_all()
-                return b""
+                return reply
 
             return receive
 
-        return connect
+        return counted
 
     def _open_port(self, connect: Callable[[], Handler]) -> Port:
         return PtyPort(connect) if self._spec.transport == "pty" else TcpPort(connect)

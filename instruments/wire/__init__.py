@@ -11,6 +11,7 @@ __all__ = ["Decoder", "Frames", "WireFormat", "format_class", "format_names", "p
 SHIPPED = {
     "binary": "instruments.wire.binary:BinaryFormat",
     "text": "instruments.wire.text:TextFormat",
+    "modbus": "instruments.wire.modbus:ModbusFormat",
     "stim300": "instruments.wire.stim300:Stim300",
     "kvh1750": "instruments.wire.kvh1750:Kvh1750",
     "vectornav": "instruments.wire.vectornav:VectorNav",

@@ -95,6 +95,10 @@ class WireFormat(Section, ABC):
     def counter_modulus(self) -> int | None:
         return None
 
+    def poll(self) -> bytes:
+        """The request for one sample, in a format whose units send nothing unasked."""
+        return b""
+
     def unit_of(self, column: str) -> str:
         """The unit of any column that the decoder gives; empty for counts and flags."""
         return self.units().get(column, "")

@@ -2,6 +2,8 @@
 
 import time
 from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import chain, count
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -32,6 +34,10 @@ def simulate(
     sim_unit: Annotated[
         list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="Repeat it for more slots.")
     ] = None,
+    serial: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SN", help="What each unit says when asked. Default: SN001, …"),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the units' noise.")] = 0,
     transport: Annotated[
         Literal["tcp", "pty"] | None, typer.Option(help="Default: as the station says.")
@@ -43,6 +49,7 @@ def simulate(
     """Serve the virtual bench in real time, and write a station file that reaches it."""
     from bench.config.product import load_product
     from bench.config.station import load_station
+    from bench.config.supply import lend_supply
     from bench.config.virtual_units import load_virtual_unit
     from bench.control import emulation
     from bench.control.safety.abort_latch import AbortLatch
@@ -51,7 +58,9 @@ def simulate(
 
     tested, described = load_product(product), load_station(station)
     names: list[str | None] = [*(sim_unit or [])] or [None]
-    units = [load_virtual_unit(name, tested) for name in names]
+    labels = chain(serial or [], (f"SN{n:03d}" for n in count(len(serial or []) + 1)))
+    units = [replace(load_virtual_unit(name, tested), label=next(labels)) for name in names]
+    described = lend_supply(described, tested.header.supply)
     if described.config.virtual is None:
         raise InputError(f"{described.path}: virtual: no such table, so nothing to simulate")
     if any(axis.driver == "manual" for axis in described.axes.values()):

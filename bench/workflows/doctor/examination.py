@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
-from bench.config.product import Product, load_product
+from bench.config.product import Product, load_product, require_supply
 from bench.config.station import Station, StationConfig, load_station
+from bench.config.supply import lend_supply
 from bench.config.virtual_units import load_virtual_unit
 from bench.control.dry_run import dry_run_procedures
 from bench.control.emulation import start_virtual_bench
@@ -47,6 +48,9 @@ def examine_station(request: DoctorRequest, report: Report) -> None:
     station = load_station(request.station)
     product = load_product(request.product) if request.product is not None else None
     units = _count_units(request, station, product)
+    if product and (ratings := product.header.supply):
+        station = lend_supply(station, ratings)
+        require_supply(product, station, units)
     _refuse_crossed_wires(station)
     with _alone(station) as (abort_latch, interrupts), ExitStack() as stack:
         observer = DirectionPrompt(report.operator)
@@ -83,9 +87,12 @@ def examine_port(
     with _alone(_station_of(address)) as (abort_latch, _):
         report.heading(f"Unit at {address}")
         try:
-            with closing(Listener(address, baud, WallClock(), abort_latch.check)) as listener:
+            with (
+                closing(Listener(address, baud, WallClock(), abort_latch.check)) as listener,
+                ExitStack() as polling,
+            ):
                 exam = UnitExam(report, product, seconds, Surroundings())
-                exam.run(listener, has_baud_rate(address))
+                exam.run(listener, has_baud_rate(address), polling)
         except LinkError as error:
             report.add(problem(f"{error}. {port_advice(error)}"))
 
@@ -148,7 +155,7 @@ class _ListeningHost:
         self._listeners = listeners
 
     def bytes_written(self) -> int:
-        return 0
+        return sum(listener.written for listener in self._listeners.values())
 
     def await_bytes(self, slot: int, count: int) -> None:
         if listener := self._listeners.get(slot):

@@ -1,4 +1,4 @@
-"""Records what a unit sends. Nothing is ever written to it."""
+"""Records what a unit sends. Only a product's dialogue is ever written to it."""
 
 import time
 from collections.abc import Callable
@@ -34,6 +34,7 @@ class Listener:
         self.address, self.baud, self.clock, self.pause = address, baud, clock, pause
         self._reads: list[tuple[float, bytes]] = []
         self._port: Any = None
+        self.written = 0
         self.tune(baud)
 
     def tune(self, baud: int) -> None:
@@ -57,6 +58,16 @@ class Listener:
             np.array([when for when, _ in reads]),
             seconds,
         )
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._port.write(data)
+        except Exception as error:  # as in `_read`
+            raise LinkError(f"cannot write to {self.address}: {error}") from error
+        self.written += len(data)
+
+    def heard(self) -> bytes:
+        return self.record(0.0).data
 
     def await_bytes(self, count: int) -> None:
         """For the virtual bench, whose clock must not outrun the bytes that it has sent."""

@@ -111,7 +111,7 @@ class StationExam:
         try:
             listener = Listener(address, self.product.wire.baud, self.clock, self.abort_latch.check)
             self.listeners[slot] = ports.enter_context(closing(listener))
-            decoded = exam.run(listener, has_baud_rate(address) and not config.virtual)
+            decoded = exam.run(listener, has_baud_rate(address) and not config.virtual, ports)
         except LinkError as error:
             self.report.add(problem(f"{error}. {port_advice(error)}"))
             decoded = None

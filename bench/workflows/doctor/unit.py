@@ -1,7 +1,7 @@
 """The examination of one unit: first a way to read its bytes, then what they say."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,6 +11,7 @@ from bench.workflows.doctor import readings, stream
 from bench.workflows.doctor.decoded_stream import DecodedStream
 from bench.workflows.doctor.findings import Finding, Report, State, note, problem
 from bench.workflows.doctor.formats import describe_framing, find_format, holds_frames
+from bench.workflows.doctor.greeting import greet, polled
 from bench.workflows.doctor.listener import Listener, PortRecording
 from bench.workflows.doctor.ports import BAUD_RATES, has_baud_rate
 from bench.workflows.doctor.readings import Surroundings
@@ -20,7 +21,7 @@ from instruments.units import si_factor
 _GLANCE = 0.3
 _CLOCK_ERROR = 0.01
 _WIRING = (
-    "A unit must be set to stream, since the bench only listens. On RS-422, try the two receive "
+    "Without a [dialogue], a unit must be set to stream. On RS-422, try the two receive "
     "wires the other way round: makers disagree on which is which."
 )
 
@@ -47,8 +48,13 @@ class UnitExam:
     def _policy(self) -> LinkPolicy:
         return self.product.header.link if self.product else LinkPolicy()
 
-    def run(self, listener: Listener, other_rates: bool) -> DecodedStream | None:
+    def run(
+        self, listener: Listener, other_rates: bool, polling: ExitStack
+    ) -> DecodedStream | None:
         """The unit as the corrected table reads it, or None if no table does."""
+        for finding in greet(self.product, listener) if self.product else ():
+            self.report.add(finding, self._where)
+        polling.enter_context(polled(self.product, listener))
         self._await_start(listener)
         recording = self._record(listener)
         table = find_format(self._declared, recording.data)

@@ -1,0 +1,12 @@
+"""Puts on the record what the journal says of the unit itself."""
+
+from bench.capture.reader import Capture
+from bench.core.record import Record, StoredCoefficients
+
+
+def describe_unit(record: Record, capture: Capture) -> None:
+    """Its identity, and the coefficients that it holds. A killed run's record gets them too."""
+    for entry in capture.entries("identity"):
+        record.unit_identity = entry["fields"]
+    for entry in capture.entries("coefficients"):
+        record.coefficients = StoredCoefficients.model_validate(entry["state"])
