@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.capture import layout
+from bench.capture.raw_frames import RawFrames, read_raw_frames
 from bench.capture.segment import Readback, Segment
 from bench.capture.stream import UnitStream
 from bench.config.product import Product
@@ -52,6 +53,7 @@ class Capture:
 
     def __init__(self, run_folder: Path, product: Product, station: Station) -> None:
         self._run_folder, self._journal = run_folder, JournalReader(run_folder)
+        self._wire = product.wire
         self.slot: int = self._journal.entries()[0]["slot"]
         latency = station.config.slots[self.slot].latency
         self.stream = UnitStream(
@@ -81,6 +83,9 @@ class Capture:
             elif entry["kind"] == "resume" and is_open:
                 spans[-1] = (spans[-1][0], entry[key])
         return spans
+
+    def raw_frames(self, start: float, end: float) -> RawFrames:
+        return read_raw_frames(self._run_folder / layout.FOLDER, self._wire, start, end)
 
     def readback(self) -> NDArray[np.void]:
         raw = (self._run_folder / layout.FOLDER / layout.READBACK).read_bytes()

@@ -25,7 +25,17 @@ FAMILIES: PluginGroup[Family] = PluginGroup(
     "family",
     {
         name: f"bench.families.{name}.family:FAMILY"
-        for name in ("hrg", "link", "navigation", "noise", "outputs", "redundancy", "triad")
+        for name in (
+            "calibration",
+            "hrg",
+            "link",
+            "navigation",
+            "noise",
+            "outputs",
+            "power",
+            "redundancy",
+            "triad",
+        )
     },
     instance_of=Family,
 )

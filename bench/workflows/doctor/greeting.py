@@ -1,4 +1,4 @@
-"""The doctor's part of a unit's dialogue: it asks who the unit is, and starts it, but sets nothing."""
+"""The doctor's part of a dialogue: it asks who the unit is and starts it, but sets nothing."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress

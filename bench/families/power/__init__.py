@@ -1,0 +1,1 @@
+"""The unit on its supply: current, turn-on time, warm-up and repeatability."""
