@@ -154,7 +154,7 @@ class FixtureChanger:
                 mounted.fault = (
                     f"after {ATTEMPTS} requests the unit still did not read as in position "
                     f"{position.name}, and no miswiring explains it: check the fixture, this "
-                    "position and the earlier ones, and the slot's `mounting`"
+                    "position and the earlier ones, and the slot's `mounting` and `latency`"
                 )
             elif any(look is each for each in disputing):
                 mounted.writer.event(
