@@ -8,11 +8,14 @@ from uuid import uuid4
 
 import pytest
 import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
 from filelock import FileLock
 
 from bench.history import file_run
-from bench.history.database import connect
+from bench.history.database import MIGRATIONS, connect
 from bench.history.location import locate
+from bench.history.past import PastQuery
 from bench.history.queries import Filter, find_runs, measurements_of
 from tests.history.factory import shelve
 
@@ -115,3 +118,18 @@ def test_a_wrong_password_is_not_repeated(tmp_path, url, cli):
     assert code == 3
     assert "authentication failed" in err
     assert "hunter2" not in out + err
+
+
+def test_the_first_schema_is_migrated_with_its_rows(tmp_path, url):
+    location, config = locate(url, tmp_path), Config()
+    config.set_main_option("script_location", str(MIGRATIONS))
+    with sa.create_engine(location.url, poolclass=sa.NullPool).begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "0001")
+        connection.exec_driver_sql(
+            "INSERT INTO runs VALUES (DEFAULT, 'old', now(), now(), 'imu', 'u 2', 'FAIL', '', "
+            "'run', '', 'production', false, 'A', '', 1, '', '0.1.0', '')"
+        )
+    past = PastQuery("imu", "", ["U2"], "A", tmp_path).ask(location, 1)
+    assert [(run.id, run.verdict) for run in past.attempts["U2", False]] == [("old", "FAIL")]
+    assert past.latest.id == "old"
