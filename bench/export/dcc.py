@@ -67,7 +67,8 @@ def _add_item(item: Element, record: Record) -> None:
     # No element of the schema says that a unit is not real, so its name does.
     words(item, "name", "SIMULATED " * record.simulated + (record.product_title or record.product))
     add(item, "model", record.product)
-    _identify(item, "manufacturer", {"Serial number": record.serial})
+    answered = {f"The unit's own {name}": value for name, value in record.unit_identity.items()}
+    _identify(item, "manufacturer", {"Serial number": record.serial} | answered)
 
 
 def _identify(parent: Element, issuer: str, values: dict[str, str]) -> None:
@@ -110,6 +111,7 @@ def _add_statements(listed: Element, record: Record) -> None:
     statements = [
         *wording.notices(record).items(),
         *wording.statements(record).items(),
+        ("Coefficients in the unit", record.coefficients.statement if record.coefficients else ""),
         ("Place of test", record.laboratory.place),
         ("Ambient conditions", record.ambient),
         *(("Earlier attempt", text) for text in attempts),

@@ -159,7 +159,6 @@ class PlanSteps:
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         unit, gaps = self._unit, []
-        unit.gaps = []
         self._wrap_up()
         if running := background.unfinished_threads(self._threads):
             gaps.append(f"the plan left threads running: {', '.join(running)}")
@@ -170,5 +169,6 @@ class PlanSteps:
         unit.faults += [fault for evidence in steps for fault in evidence.faults]
         if missed := [s.name for s in unit.record.steps if s.outcome in ("not run", "skipped")]:
             gaps.insert(0, f"these steps of the plan did not run: {', '.join(missed)}")
-        unit.gaps[:0] = [*gaps, *file_sources(unit, session.config, self._watch)]
+        gaps += file_sources(unit, session.config, self._watch)
+        unit.gaps[:1] = gaps  # Only now does "the plan was not run" give way.
         unit.conclude()

@@ -19,6 +19,7 @@ from bench.storage.records import CERTIFICATE_FILE
 from bench.storage.seal import MANIFEST_FILE
 
 _MOST_REASONS = 12
+_MOST_ATTEMPTS = 4
 _UNWRAPPED = 10_000
 _COLOURS = {
     Verdict.PASS: "green",
@@ -88,6 +89,10 @@ def print_summary(record: Record, folder: Path, stream: TextIO | None = None) ->
     _print_list(console, "", reasons)
     _print_list(console, "Findings", record.findings)
     _print_list(console, "Warnings", record.warnings)
+    attempts = [f"{run.id}: {run.verdict or run.note}" for run in record.earlier_attempts]
+    if (between := len(attempts) - _MOST_ATTEMPTS) > 1:
+        attempts[1 : 1 + between] = [f"{between} more, on the certificate"]
+    _print_list(console, "Earlier attempts", attempts)
     with suppress(OSError):
         _, sealed, seal = (folder / MANIFEST_FILE).read_bytes().rpartition(b"\n# seal ")
         if sealed:
