@@ -58,6 +58,10 @@ EXPORTS: PluginGroup[Callable[..., str | None]] = PluginGroup(
     {
         "csv": "bench.export.tables:export_csv",
         "hdf5": "bench.export.tables:export_hdf5",
+        "px4": "bench.export.autopilots:export_px4",
+        "ardupilot": "bench.export.autopilots:export_ardupilot",
+        "kalibr": "bench.export.robotics:export_kalibr",
+        "ros": "bench.export.robotics:export_ros",
         "dcc": "bench.export.dcc:export_dcc",
     },
 )

@@ -54,7 +54,10 @@ def free(
         )
     solution = fit.solution.with_scale_error("magnitude", relative_error)
     check_solution(
-        analysis, solution, "x along the x sensor, y in the plane of the x and y sensors"
+        analysis,
+        solution,
+        "x along the x sensor, y in the plane of the x and y sensors",
+        magnitude=magnitude,
     )
     # An attitude that the fit left out may be the unit's own fault, so it still counts here.
     residuals = fit.residuals
@@ -78,7 +81,7 @@ def six(analysis: Analysis, magnitude: float, relative_error: float) -> None:
             "used; the outermost along each axis were taken to be ±M"
         )
     solution = fit.solution.with_scale_error("magnitude", relative_error)
-    check_solution(analysis, solution, "the faces, or the table's axes")
+    check_solution(analysis, solution, "the faces, or the table's axes", magnitude=magnitude)
     corrected = solution.correct(fit.means) / magnitude
     seen = float(np.abs(np.linalg.norm(corrected, axis=1) - 1).max())
     check_left_over(analysis, seen, solution.correction_reach(magnitude))

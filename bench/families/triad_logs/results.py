@@ -38,7 +38,11 @@ def as_output(analysis: Analysis, raw: Estimate) -> Estimate:
 
 
 def check_solution(
-    analysis: Analysis, solution: TriadSolution, frame: str, raw_scale: str = PER_MAGNITUDE
+    analysis: Analysis,
+    solution: TriadSolution,
+    frame: str,
+    raw_scale: str = PER_MAGNITUDE,
+    magnitude: float | None = None,
 ) -> None:
     """`frame` says in words which axes the corrected vector is given in."""
     check, scaling = analysis.check, analysis.scaling
@@ -57,6 +61,7 @@ def check_solution(
             "frame": frame,
             "matrix": np.linalg.inv(solution.matrix).tolist(),
             "bias": solution.bias.tolist(),
+            **({"magnitude": magnitude} if magnitude else {}),
         },
     )
 

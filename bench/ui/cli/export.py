@@ -16,6 +16,7 @@ from instruments.errors import InputError
 app = App()
 
 _FORMATS = {".csv": "csv", ".h5": "hdf5", ".hdf5": "hdf5", ".xml": "dcc"}
+_SUFFIXES = {"px4": ".params", "ardupilot": ".param", "kalibr": ".kalibr.yaml", "ros": ".yaml"}
 
 
 @app.command()
@@ -39,7 +40,8 @@ def export(
     """Write a run in another program's format.
 
     CSV and HDF5 hold every frame that the unit sent, with its time, the axes' angles and its
-    segment. DCC is the certificate as XML, in PTB's Digital Calibration Certificate.
+    segment. DCC is the certificate as XML, in PTB's Digital Calibration Certificate. The
+    formats px4, ardupilot, kalibr and ros hold the calibration, and say what they cannot carry.
     """
     from bench.storage.provenance import damage, require_outside
 
@@ -69,7 +71,7 @@ def export(
 
 def _suffix(kind: str) -> str:
     own = (suffix for suffix, name in _FORMATS.items() if name == kind)
-    return next(own, f".{kind.rpartition(':')[2]}")
+    return next(own, _SUFFIXES.get(kind, f".{kind.rpartition(':')[2]}"))
 
 
 def _check_target(out: Path, force: bool) -> None:

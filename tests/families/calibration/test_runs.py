@@ -47,14 +47,19 @@ def test_a_raw_unit_leaves_inside_the_imu_limits_and_a_second_run_changes_nothin
     assert re.search(r"accel\.bias\.y</td>\s*<td[^>]*>[-−](29|30)\.", page) and "$SET,A,1,0" in page
 
     stored = "\n".join(f"{name} = {list(each.values())}" for name, each in written.items())
-    again = write(tmp_path, "u.toml", f'extends = "imu-calibrate/good"\n[firmware.stored]\n{stored}')
+    again = write(
+        tmp_path, "u.toml", f'extends = "imu-calibrate/good"\n[firmware.stored]\n{stored}'
+    )
     second = run_unit("imu-calibrate", again, seed=1)
     assert second.verdict == "PASS" and second.coefficients.found == written
     # Each start moves the planted bias too: by 0.1 mg and 8e-4 deg/s, as standard deviations.
     turn_on = {"mg": 2 * 0.1, "deg/s": 2 * 8e-4}
     changes = [
         abs(entry.value - values[name].value)
-        / np.hypot(np.hypot(entry.uncertainty, values[name].uncertainty), turn_on.get(entry.unit, 0) * 2**0.5)
+        / np.hypot(
+            np.hypot(entry.uncertainty, values[name].uncertainty),
+            turn_on.get(entry.unit, 0) * 2**0.5,
+        )
         for name, entry in by_name(second).items()
         if name.startswith("correction.")
     ]

@@ -20,7 +20,7 @@ def test_a_real_bmi270_is_valid_only_once_its_accelerometer_thaws(shared_data, n
     triads = [RestingTriad(rows[:, 1:4], 0.05, 1.0), RestingTriad(rows[:, 4:7], 1.0)]
     valid = first_valid(triads, np.zeros(len(rows), bool), 540)
     expected = json.loads((folder / "expected.json").read_text())[name]
-    assert valid + 1 == expected["first_valid_accel_row"]
+    assert valid == expected["first_valid_accel_row"]
     assert rows[valid, 7] - rows[0, 7] == pytest.approx(1000 * expected["time_to_valid_accel_s"])
 
 

@@ -67,7 +67,9 @@ def test_a_product_whose_limits_could_not_be_judged_is_refused(tmp_path, change,
 def test_a_station_without_a_supply_that_can_sweep_is_refused(run_unit, tmp_path):
     with pytest.raises(InputError, match=r"no \[auxiliary.supply\]"):
         real = '[table]\naddress = "ASRL97::INSTR"\n[tilt]\naddress = "COM98"'
-        run_unit("imu-power", station=write(tmp_path, "r.toml", f'extends = "hardware-template"\n{real}'))
+        run_unit(
+            "imu-power", station=write(tmp_path, "r.toml", f'extends = "hardware-template"\n{real}')
+        )
     by_hand = '[auxiliary.supply]\ndriver = "manual-supply"\noptions = { outputs = [1] }'
     with pytest.raises(InputError, match="cannot sweep"):
         run_unit("imu-power", station=write(tmp_path, "s.toml", f'extends = "virtual"\n{by_hand}'))
