@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.core.estimate import Array
 from bench.export.calibration import CalibrationFile, decimal
 from bench.export.source import ExportSource
 
@@ -34,7 +35,8 @@ def export_ardupilot(source: ExportSource, path: Path) -> str:
 
 def _parameters(file: CalibrationFile, offset: str, scale: str, gyro: str) -> dict[str, float]:
     """Both compute (raw − offset) ∘ scale for accelerometers, and raw − offset for gyros."""
-    found, vectors = file.corrections("accel", "gyro"), {}
+    found = file.corrections("accel", "gyro")
+    vectors: dict[str, Array] = {}
     if accel := found.get("accel"):
         vectors |= {offset: accel.bias, scale: np.diag(accel.matrix)}
         file.dropped.append(f"the accelerometers' cross-axis terms, up to {accel.cross_axis:.3%}")
