@@ -134,7 +134,7 @@ def memory(browser: Browser, folder: Path, ticks_per_update: int) -> list[Row]:
             if not tick % ticks_per_update:
                 time.sleep(0.005)
             if not tick % _TICKS_PER_MINUTE:
-                page.wait_for_selector(f"text=repeated at {tick * INTERVAL:.0f} s", timeout=3e5)
+                page.get_by_text(f"repeated at {tick * INTERVAL:.0f} s").wait_for(timeout=3e5)
             if tick in (10 * _TICKS_PER_MINUTE, 60 * _TICKS_PER_MINUTE):
                 tools.send("HeapProfiler.collectGarbage")
                 gc.collect()

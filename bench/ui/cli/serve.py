@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from bench.ui.cli.certificate_options import Ambient, Authoriser, Customer, SignKey
 from bench.ui.cli.usage import App
 
 app = App()
@@ -43,14 +44,20 @@ def serve(
     seed: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="Seeds the first unit's noise.")
     ] = None,
+    sign_key: SignKey = None,
+    customer: Customer = "",
+    authoriser: Authoriser = "",
+    ambient: Ambient = "",
 ) -> None:
     """Serve the operator's page to a browser on this computer, and print its address."""
     from bench.config.workspace import names_in
     from bench.control.safety.abort_latch import AbortLatch
     from bench.control.safety.interrupts import Interrupts
     from bench.run import RunRequest
+    from bench.storage.sshsig import configured_key
     from bench.ui.page.server import PageServer
 
+    configured_key(sign_key)  # A bad key is found before a unit is mounted.
     request = RunRequest(
         product="",
         serials=[],
@@ -60,6 +67,10 @@ def serve(
         seed=seed,
         operator=operator,
         history=history,
+        sign_key=sign_key,
+        customer=customer,
+        authoriser=authoriser,
+        ambient=ambient,
         prompt_when_virtual=True,
         real_time=real_time,
         live_signals=True,

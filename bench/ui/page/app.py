@@ -16,7 +16,7 @@ from starlette.routing import Route
 
 from bench.core.text import printable
 from bench.ui.page.board import Board
-from bench.ui.page.shift import CommandRefused, Shift
+from bench.ui.page.shift import CommandRefused, ServedShift
 from bench.ui.page.stored import StoredRuns
 from instruments.errors import BenchError, InputError
 
@@ -34,7 +34,7 @@ class _Choice(BaseModel):
     operator: Annotated[str, Field(max_length=200)] = ""
 
 
-class _Answer(BaseModel):
+class _PromptReply(BaseModel):
     prompt: str
     reply: str
 
@@ -46,7 +46,7 @@ class _Acknowledgement(BaseModel):
 class PageApp:
     """The web application. It trusts its callers: `AccessCheck` goes in front of it."""
 
-    def __init__(self, board: Board, shift: Shift, stored: StoredRuns) -> None:
+    def __init__(self, board: Board, shift: ServedShift, stored: StoredRuns) -> None:
         self._board, self._shift = board, shift
         self._streams: list[object] = []
         self.closing = False
@@ -102,7 +102,7 @@ class PageApp:
                 case "stop":
                     self._shift.stop()
                 case "answer":
-                    answer = _Answer.model_validate_json(body)
+                    answer = _PromptReply.model_validate_json(body)
                     self._shift.answer(answer.prompt, answer.reply)
                 case "begin":
                     choice = _Choice.model_validate_json(body)

@@ -32,9 +32,11 @@ _LAST_WORDS = 5.0
 _SLOW_IMPORTS = (
     "bench.run",
     "bench.history.indexing",
-    "bench.history.database",
+    "alembic.command",
+    "sqlalchemy.dialects.sqlite",
     "pytest_html.plugin",
     "matplotlib.figure",
+    "matplotlib.style",
     "matplotlib.backends.backend_svg",
 )
 _log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from bench.run.request import RunRequest, operator_name, requested_station
 from bench.ui.page.access import LOOPBACK, AccessCheck
 from bench.ui.page.app import PageApp
 from bench.ui.page.board import Board
-from bench.ui.page.shift import Shift
+from bench.ui.page.shift import ServedShift
 from bench.ui.page.stored import StoredRuns
 from instruments.errors import BenchError, InputError
 
@@ -52,7 +52,7 @@ class PageServer:
         }
         self.events, self._port = EventStream(), port
         self.board = Board(setup, request.out)
-        self.shift = Shift(request, products, self.events)
+        self.shift = ServedShift(request, products, self.events)
         stored = StoredRuns(request.out, request.history, simulated)
         self._app = PageApp(self.board, self.shift, stored)
         self._cleanup = ExitStack()

@@ -24,7 +24,7 @@ class CommandRefused(Exception):
     """A command does not fit the present state. Nothing was done."""
 
 
-class Shift:
+class ServedShift:
     """The one operator's place at a served station. No command waits for the bench."""
 
     def __init__(self, request: RunRequest, products: Collection[str], events: EventStream) -> None:

@@ -9,10 +9,9 @@ from urllib.parse import quote
 
 from bench.core.events import ListedAttempt, ProgressEvent, PromptEvent
 from bench.core.record import Measurement, Record, Step, Verdict
-from bench.core.rounding import limits_text, rounded
 from bench.core.text import duration, printable
 from bench.reports import wording
-from bench.reports.rows import gauge
+from bench.reports.rows import row
 from bench.storage.records import CERTIFICATE_FILE
 
 View = dict[str, Any]
@@ -61,13 +60,15 @@ def step_view(step: Step, outcome: str = "") -> View:
 
 
 def value_view(entry: Measurement) -> View:
-    shown, bar = rounded(entry), gauge(entry)
+    line = row(entry)
+    shown, bar = line.shown, line.gauge
     return {
+        "title": printable(line.name),
         "name": printable(entry.name),
         "value": shown.value,
         "uncertainty": shown.uncertainty,
         "unit": "" if entry.unit == "1" else unit_text(entry.unit),
-        "limits": limits_text(entry),
+        "limits": line.limits,
         "verdict": entry.verdict,
         "gauge": bar and {key: at for key, at in asdict(bar).items() if key != "margin"},
     }

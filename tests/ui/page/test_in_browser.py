@@ -85,7 +85,7 @@ def serve(tmp_path):
 
 
 def test_a_shift_with_two_slots_a_pass_a_failure_and_a_retest(serve, visit, tmp_path):
-    _, client = serve("--sim-unit", "good", "--sim-unit", "bias", "--seed", "1")
+    _, client = serve("--sim-unit=good", "--sim-unit=bias", "--seed=1", "--customer=Acme")
     operator = visit(client.address)
     page = operator.page
     assert client.token not in page.url
@@ -117,6 +117,7 @@ def test_a_shift_with_two_slots_a_pass_a_failure_and_a_retest(serve, visit, tmp_
     operator.looks("two-verdicts")
     assert page.inner_text("#slot-2 .serial") == MARKUP and not page.locator("img").count()
     records = [read_record(path) for path in (tmp_path / "reports").glob("*/record.json")]
+    assert {each.customer for each in records} == {"Acme"}
     assert {(each.serial, each.verdict, each.operator) for each in records} == {
         ("SN1", "PASS", "Shift B"),
         (MARKUP, "FAIL", "Shift B"),

@@ -216,6 +216,7 @@ def test_bad_arguments_end_with_a_message_and_no_address(cli, tmp_path):
             (["triaxial", "--port", taken.getsockname()[1]], "--port"),
             (["nonesuch"], "nonesuch"),
             (["triaxial", "--slots", 99], "--slots 99"),
+            (["triaxial", "--sign-key", tmp_path / "absent"], "absent"),
         ]:
             code, out, err = cli("serve", *arguments, "--out", tmp_path)
             assert (code, out, words in err) == (2, "", True), err

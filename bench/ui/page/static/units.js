@@ -99,7 +99,7 @@ export function drawValues(state, slot) {
   say($("values-count"), counts.filter(([count]) => count).map((pair) => pair.join(" ")).join(" · "));
   const rows = values.map((each) => html(
     "tr", { class: each.verdict },
-    html("th", { scope: "row" }, each.name.split(/(?<=\.)/).flatMap((part) => [part, html("wbr")])),
+    html("th", { scope: "row" }, each.title, each.title !== each.name && html("small", {}, each.name)),
     html("td", {}, html("b", {}, each.value), " ", html("small", {}, `${each.uncertainty} ${each.unit}`)),
     html("td", { class: "limits" }, each.gauge && gauge(each.gauge), html("small", {}, each.limits)),
     html("td", { class: "judged" }, `${VERDICTS[each.verdict][0]} ${VALUE_WORDS[each.verdict]}`),
