@@ -102,7 +102,10 @@ def chart_views(units: Mapping[str, str]) -> list[View]:
     for column, unit in units.items():
         if unit and not is_temperature(column, unit):
             groups.setdefault((column.partition(".")[0], unit), []).append(column)
-    ranked = sorted(groups.items(), key=lambda group: group[0][0] not in _SENSORS)
+    # A sensor's other columns, such as a count of its faults, are not its signal.
+    largest = {key[0]: key for key in sorted(groups, key=lambda key: len(groups[key]))}
+    signals = [group for group in groups.items() if group[0] in largest.values()]
+    ranked = sorted(signals, key=lambda group: group[0][0] not in _SENSORS)
     return [
         {
             "title": _SENSORS.get(sensor, sensor),
