@@ -29,6 +29,7 @@ from bench.core.events import (
     MotionEvent,
     MotionState,
     NoticeEvent,
+    ReadingEvent,
 )
 from bench.core.operator import Operator
 from bench.core.record import Instrument
@@ -220,6 +221,8 @@ class LiveBench:
         """The operator may take any time. The stage asks only while every motor is at rest."""
         assert self._prompt
         self.axes.expect_silence()
+        if not self._stopped:  # the last poll may have been of a move that has since ended
+            self._publish_motion("moving" if self.axes.monitor.moving else "holding")
         return self._prompt(message, fixture)
 
     def _require_a_unit(self) -> None:
@@ -248,6 +251,7 @@ class LiveBench:
         now = self.clock.now()
         self._next_reading = now + _READING_INTERVAL
         for name, values in self.auxiliaries.read().items():
+            self._operator.publish(ReadingEvent(name, values))
             for mounted in self.mounted_units:
                 mounted.writer.note("auxiliary", time=now, name=name, values=values)
 

@@ -8,6 +8,8 @@ from bench.config.station import load_station
 from bench.control import deadline
 from bench.control.safety.shutdown import Shutdown, wiring_of
 from bench.control.safety.station_lock import lock_stems
+from bench.core.event_stream import EventStream
+from bench.core.events import ReadingEvent
 from instruments.auxiliary import Auxiliary
 from instruments.errors import InputError, LinkError
 from tests.support.files import with_plan
@@ -70,8 +72,11 @@ def station(tmp_path):
 
 
 def test_it_is_identified_read_commanded_and_made_safe(run_unit, tmp_path, station):
-    record = run_unit(with_plan(tmp_path, PLAN), station=station())
+    events, seen = EventStream(), []
+    events.subscribe_inline(seen.append)
+    record = run_unit(with_plan(tmp_path, PLAN), station=station(), events=events)
     assert record.verdict == "PASS", record.reasons
+    assert seen.count(ReadingEvent("air", {"humidity": 0.4})) >= 3
     assert {each.role: each.identity for each in record.instruments}["air"] == "ACME H1"
     assert CALLS == ["ON", "OFF", "safe"]
 
