@@ -218,8 +218,10 @@ class LiveBench:
             raise
 
     def _ask(self, message: str, fixture: FixtureChange | None = None) -> str:
-        """The operator may take any time. The stage asks only while every motor is at rest."""
+        """The operator may take any time. Nothing is polled meanwhile, so nothing may move."""
         assert self._prompt
+        if moving := self.axes.monitor.moving:
+            raise BenchError(f"the operator cannot be asked while the {min(moving)} is moving")
         self.axes.expect_silence()
         if not self._stopped:  # the last poll may have been of a move that has since ended
             self._publish_motion("moving" if self.axes.monitor.moving else "holding")

@@ -4,6 +4,7 @@ A click in a Windows console, Ctrl-S or a pager that is not read blocks every wr
 `print` or a driver's logging would then stop the polls that watch a turning table.
 """
 
+import logging
 import os
 import queue
 import sys
@@ -28,15 +29,20 @@ def background_output() -> Iterator[None]:
         for name in ("stdout", "stderr"):
             if (stream := getattr(sys, name)) is not None:  # None under pythonw
                 writer = _BackgroundWriter(stream)
-                setattr(sys, name, writer)
-                undo.callback(_restore, name, writer, stream)
+                _swap(name, stream, writer)
+                undo.callback(writer.retire)
+                undo.callback(_swap, name, writer, stream)
         yield
 
 
-def _restore(name: str, writer: "_BackgroundWriter", stream: TextIO) -> None:
-    if getattr(sys, name) is writer:
-        setattr(sys, name, stream)
-    writer.retire()
+def _swap(name: str, old: Any, new: Any) -> None:
+    """A handler keeps the stream that it was made with, as when a driver calls `basicConfig`."""
+    if getattr(sys, name) is old:
+        setattr(sys, name, new)
+    for logger in (logging.root, *logging.root.manager.loggerDict.values()):
+        for handler in getattr(logger, "handlers", ()):
+            if vars(handler).get("stream") is old:
+                vars(handler)["stream"] = new
 
 
 class _BackgroundWriter:

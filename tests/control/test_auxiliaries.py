@@ -47,6 +47,11 @@ class Hung(Hygrometer):
         threading.Event().wait(60)
 
 
+class ByHand(Hygrometer):
+    def send(self, line):
+        self.links.prompt(line)
+
+
 PLAN = """
 def test_a(rig, check):
     def heat(motion):
@@ -111,6 +116,13 @@ def test_one_that_hangs_holds_up_neither_the_others_nor_the_axes(
         == hazards
     )
     assert CALLS == ["safe"]
+
+
+def test_nobody_is_asked_while_the_table_turns_unwatched(run_unit, tmp_path, station):
+    ask = "with motion.spinning(1.0, 5): motion.send('Switch it on', route='air')"
+    plan = PLAN.replace('motion.send("ON", route="air", clear="OFF")', ask)
+    record = run_unit(with_plan(tmp_path, plan), station=station("ByHand"))
+    assert record.verdict == "ERROR" and "asked while the table is moving" in record.reasons[0]
 
 
 def test_the_doctor_examines_it_and_commands_nothing(cli, station):
