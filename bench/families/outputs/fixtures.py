@@ -5,7 +5,7 @@ import pytest
 from bench.control.rig import Rig
 from bench.families.outputs.settings import OPENING, StabilitySettings
 from bench.families.outputs.steps import closing_steps, outputs_are_stable
-from bench.families.outputs.survey import Survey
+from bench.families.outputs.survey import StreamSurvey
 from bench.families.outputs.whole_stream import WholeStream
 
 
@@ -18,6 +18,6 @@ def opening_rest(rig: Rig) -> None:
 
 
 @pytest.fixture(scope="session")
-def stream_survey(rig: Rig) -> Survey:
+def stream_survey(rig: Rig) -> StreamSurvey:
     """What the unit's whole stream shows, up to its latest segment."""
-    return Survey(WholeStream(rig))
+    return StreamSurvey(WholeStream(rig))

@@ -14,8 +14,10 @@ from bench.families.outputs.whole_stream import Mask, Stretch, WholeStream
 from bench.maths.rig_geometry import X, Y, Z
 
 _LEAST_READINGS = 12
-_LEAST_RATE = radians(5)
+_LEAST_RATE = radians(10)
 """A gyro's input must change by this much, and a field must turn this fast about the channel."""
+_LONGEST_TURN = 3.0
+"""Seconds of a move that are used: later on, a scale error would outweigh a delay."""
 _NEAR = 9
 """Readings around a move that show what the output is at rest."""
 
@@ -68,7 +70,7 @@ class Latencies:
         self._timings += readings["timing"][:-1][used[:-1] & moving].tolist()
         alone = used[:-1] & used[1:] & ~(moved["table"] & moved["tilt"])
         for column, delay in (
-            *self._of_gyros(stretch, time, *angles, alone),
+            *self._of_gyros(stretch, time, *angles, alone, moving),
             *self._of_fields(stretch, time, *angles, used),
         ):
             self._found[column].append(delay)
@@ -78,21 +80,26 @@ class Latencies:
         return [column for column in columns if wanted(OUTPUT_UNITS[sensor_of(column)])]
 
     def _of_gyros(
-        self, stretch: Stretch, time: Array, table: Array, tilt: Array, used: Mask
+        self, stretch: Stretch, time: Array, table: Array, tilt: Array, alone: Mask, moving: Mask
     ) -> _Delays:
-        """While one axis turns alone, two readings give the exact angle between them."""
+        """While one axis turns `alone`, a reading gives the exact angle since the move began."""
         columns = self._columns(lambda unit: unit == "rad/s")
+        begins = moving & ~np.append(False, moving[:-1])
+        starts = np.maximum.accumulate(np.where(begins, np.arange(len(moving)), 0))
+        ends, spoiled = np.arange(1, len(time)), np.append(0, np.cumsum(~alone))
+        used = (spoiled[ends] == spoiled[starts]) & (time[ends] - time[starts] < _LONGEST_TURN)
         if not columns or used.sum() < _LEAST_READINGS:
             return
-        seconds = np.diff(time)[used]
-        turned = _in_table(table[:-1], np.diff(table), np.diff(tilt))[used]
-        reference = np.column_stack([turned, seconds])
-        basis = maths.orthonormal(reference)
+        starts, ends = starts[used], ends[used]
+        steps = _in_table(table[:-1], np.diff(table), np.diff(tilt))
+        turned = np.vstack([np.zeros(3), np.cumsum(steps, axis=0)])
+        reference = np.column_stack([turned[ends] - turned[starts], time[ends] - time[starts]])
+        basis, rates = maths.orthonormal(reference), (steps / np.diff(time)[:, None])[used]
         for column in columns:
             output = stretch.columns[column]
-            read = maths.integral_over(stretch.time, output, time[:-1][used], time[1:][used])
+            read = maths.integral_over(stretch.time, output, time[starts], time[ends])
             gains = np.linalg.lstsq(reference, read(np.zeros((1, 1)))[0], rcond=1e-3)[0]
-            if np.ptp(turned @ gains[:3] / seconds) > 4 * _LEAST_RATE:
+            if np.ptp(rates @ gains[:3]) > _LEAST_RATE:
                 yield column, maths.fit_delay(read, basis)
 
     def _of_fields(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from math import inf
 
 from bench.config.product import Product
 from bench.control.rig import Rig
@@ -11,8 +12,9 @@ from bench.core.record import Verdict
 from bench.families.outputs.columns import name_of, sensor_columns, sensor_of
 from bench.families.outputs.settings import CLOSING, OPENING, StabilitySettings
 from bench.families.outputs.stability import Stability, open_estimates
-from bench.families.outputs.survey import Survey
+from bench.families.outputs.survey import StreamSurvey
 from instruments.errors import BenchError
+from instruments.units import si_factor
 
 _SENSOR = r"(accel|gyro|hrg|mag)\."
 _MOST_LOST = 0.01
@@ -51,15 +53,23 @@ def outputs_are_stable(rig: Rig, check: Checks) -> None:
         )
 
 
-def stream_is_whole(rig: Rig, stream_survey: Survey, check: Checks) -> None:
+def stream_is_whole(rig: Rig, stream_survey: StreamSurvey, check: Checks) -> None:
     """At rest and in motion, no frame is lost or flagged, and no output freezes or jumps."""
     survey, product = stream_survey, rig.product
     shares = {"link.lost": survey.lost, "link.flagged": survey.flagged}
-    found = dict(shares)
+    found, masked = dict(shares), []
     for sensor in dict.fromkeys(map(sensor_of, sensor_columns(product))):
         found[f"{sensor}.freeze"] = survey.hold(sensor, "freeze")
         found[f"{sensor}.clipping"] = survey.hold(sensor, "clipping")
         found[f"{sensor}.spike"] = survey.spike(sensor)
+        limit = product.limits.get(f"{sensor}.spike")
+        if limit and (jerk := survey.jerk(sensor) / si_factor(limit.unit)) > (limit.upper or inf):
+            masked.append(f"{jerk:.3g} {limit.unit} ({sensor})")
+    if masked and survey.has_moved:
+        check.not_tested(
+            f"Spikes in motion below {' or '.join(masked)}",
+            "The bench's own starts and stops could cause them.",
+        )
     if any(name.endswith(".clipping") for name in _failed(check, found)):
         check.finding(
             "An output stayed at its largest or smallest value. If the bench's moves exceed the "
@@ -74,7 +84,7 @@ def stream_is_whole(rig: Rig, stream_survey: Survey, check: Checks) -> None:
             )
 
 
-def outputs_are_prompt(rig: Rig, stream_survey: Survey, check: Checks) -> None:
+def outputs_are_prompt(rig: Rig, stream_survey: StreamSurvey, check: Checks) -> None:
     """Each output follows the motion without delay."""
     found = {}
     for column in sensor_columns(rig.product):

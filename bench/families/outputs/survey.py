@@ -27,7 +27,7 @@ class _Incident:
     deviation: float = 0.0
 
 
-class Survey:
+class StreamSurvey:
     """What a unit's whole stream shows. Freezes and spikes are each sensor's worst."""
 
     def __init__(self, stream: WholeStream) -> None:
@@ -58,6 +58,10 @@ class Survey:
     @property
     def flagged(self) -> Estimate:
         return self._worse_share(self._flagged, self._frames)
+
+    @property
+    def has_moved(self) -> bool:
+        return bool(self._frames[1])
 
     def hold(self, sensor: str, kind: str) -> Estimate:
         """The longest "freeze", or "clipping"."""
@@ -105,7 +109,7 @@ class Survey:
             self._keep(column, "clipping" if hold.at_rail else "freeze", found)
 
     def _find_spikes(self, stretch: Stretch, column: str) -> None:
-        allowed = np.where(stretch.still, 0.0, self._jerk(sensor_of(column)))
+        allowed = np.where(stretch.still, 0.0, self.jerk(sensor_of(column)))
         reach = max(round(_SPIKE_WIDTH / self._stream.period), 2)
         spike = largest_excursion(stretch.columns[column], stretch.joined, reach, allowed)
         where = _where(stretch, column, spike.index)
@@ -115,19 +119,24 @@ class Survey:
         if found.size > self._worst[sensor_of(column), kind].size:
             self._worst[sensor_of(column), kind] = found
 
-    def _jerk(self, sensor: str) -> float:
-        """The most by which the axes' starts and stops could make an output jump out and back."""
+    def jerk(self, sensor: str) -> float:
+        """The most by which the moving axes could make an output jump out and back.
+
+        They start and stop abruptly, and may knock across as much play as their accuracy allows.
+        """
         rig, period = self._stream.rig, self._stream.period
         cap = rig.product.header.envelope.max_acceleration or np.inf
         axes = rig.station.axes.values()
         acceleration = sum(radians(min(axis.max_acceleration, cap)) for axis in axes)
+        play = 2 * max((axis.accuracy.position for axis in axes), default=0.0)
         if OUTPUT_UNITS[sensor] == "rad/s":
-            return acceleration * period
+            return acceleration * period + play / period
         curvature = (acceleration + sum(radians(axis.max_rate) for axis in axes) ** 2) * period**2
         if sensor == "mag":
-            return curvature * _EARTH_FIELD / 2
+            return (curvature / 2 + play) * _EARTH_FIELD
         arm = np.linalg.norm(rig.geometry.lever_arm) + rig.geometry.lever_arm_accuracy
-        return float(acceleration * max(arm, _LEAST_LEVER_ARM) + curvature * 9.8 / 2)
+        knock = max(np.sqrt(2 * acceleration * play) / period, 2 * play / period**2)
+        return float((acceleration + knock) * max(arm, _LEAST_LEVER_ARM) + curvature * 9.8 / 2)
 
 
 def _where(stretch: Stretch, column: str, index: int) -> str:

@@ -20,7 +20,8 @@ Span = tuple[float, float]
 
 _ENVELOPE = 1.2
 """Seconds within which some frame is taken to arrive as early as the link allows."""
-_AFTER_MOVE = 0.3
+_AFTER_MOVE, _RINGING = 0.2, 2.0
+"""Seconds from a move until the unit counts as still: in a segment, and while one is put off."""
 _AROUND_COMMANDS = (0.1, 0.5)
 _UNWATCHED = 2.0
 """An axis that has moved after this many seconds without a reading was moved by hand."""
@@ -96,13 +97,15 @@ class WholeStream:
         if kept.sum() < _LEAST_FRAMES:
             return None
         time, values = frames.time[kept], np.ascontiguousarray(frames.values[kept].T)
+        takes = np.array(sorted((take["start"], take["end"]) for take in self._takes))
+        recorded = _overlap(takes, time, time)
         return Stretch(
             time,
             frames.ticks[kept],
             dict(zip(self.rig.product.wire.units(), values, strict=True)),
             np.diff(np.cumsum(excused)[kept]) == 0,
             self.in_motion(time),
-            ~self.in_motion(time, _AFTER_MOVE, 0.05),
+            ~self.in_motion(time, np.where(recorded, _AFTER_MOVE, _RINGING), 0.05),
         )
 
     def _on_clock(self, rows: Numbered, inside: Mask) -> Frameset:
