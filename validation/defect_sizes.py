@@ -16,6 +16,15 @@ TIMES = 3
 _K = 0.295
 _MOVING = 1.0
 _SPIKE_EVERY = 2.0
+_AIMED_AT = {
+    **dict.fromkeys(("scale", "sign", "swap"), ("scale", "scale_error")),
+    **{name: (name,) for name in ("bias", "freeze", "clipping")},
+    "spikes": ("spike",),
+    "noise": ("noise", "random_walk"),
+    "drift": ("bias_drift",),
+    "delay": ("latency",),
+}
+_ALARMS = ("bias", "spikes", "noise", "drift", "flags in motion")
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,17 @@ class DefectCase:
 
     name: str
     defect: DefectSpec
+
+    @property
+    def aim(self):
+        """The measurements that should catch it."""
+        if not self.defect.column:
+            return {"link.lost"}
+        sensor, axis, *pickoff = self.defect.column.split(".")
+        if axis == "suspects":
+            return {"healthy.alarm_share" if self.name in _ALARMS else "fault.missed"}
+        quantities = ("pickoff_mismatch", "clipping") if pickoff else _AIMED_AT[self.name]
+        return {f"{sensor}.{each}{end}" for each in quantities for end in (f".{axis}", "")}
 
     def __str__(self):
         return f"{self.name} in {self.defect.column}" if self.defect.column else self.name

@@ -2,10 +2,9 @@
 
     python -m validation.defects [PRODUCT …] [--wire N] [--verbose]
 
-A defect in one column is planted in a good unit's capture, and judged by the real plan's steps.
-It is run over the wire as well unless that gives FAIL or ERROR, since a live run could add rounds,
-and so are lost and flagged frames, and a random sample of the rest. Exits 1 if any defect passes
-that the certificate does not list as not tested.
+Each is planted in a good unit's capture, and judged by the real plan's steps. Unless that gives
+FAIL or ERROR it is run over the wire as well, since a live run could add rounds; so is a random
+sample of the rest. Exits 1 if any defect passes that the certificate does not list as not tested.
 """
 
 import argparse
@@ -103,17 +102,16 @@ def try_product(name, folder, wire_sample=1, choose=None):
     if (good.record.verdict, control := replay.judge()) != (Verdict.PASS, PASSED):
         raise SystemExit(f"{name}: the good unit does not pass: {good.record.reasons}, {control}")
     cases = list(filter(choose, defect_cases(replay)))
-    planted = [case for case in cases if not case.defect.above]
-    sample = random.Random(name).sample(planted, min(wire_sample, len(planted)))
+    sample = random.Random(name).sample(cases, min(wire_sample, len(cases)))
     for case in cases:
-        listed, like = listing(good.record, case), (case.name, case.defect.column[:-1])
-        verdict, cause = replay.judge(case.defect, like) if case in planted else (None, "")
-        settled = verdict in (Verdict.FAIL, Verdict.ERROR) or (verdict and listed)
+        listed = listing(good.record, case)
+        verdict, cause = replay.judge(case.defect, case.aim)
+        settled = verdict in (Verdict.FAIL, Verdict.ERROR) or listed
         if settled and case not in sample:
             yield DefectResult(case, verdict, cause, listed)
             continue
         record = run_over_wire(name, folder, case.defect).record
-        agreed = not verdict or (verdict == Verdict.PASS) == (record.verdict == Verdict.PASS)
+        agreed = (verdict == Verdict.PASS) == (record.verdict == Verdict.PASS)
         cause = next(iter(record.reasons), "")
         yield DefectResult(case, record.verdict, cause, listing(record, case), True, agreed)
 

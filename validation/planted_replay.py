@@ -1,14 +1,17 @@
 """Runs a product's real plan steps on a good unit's capture, with a defect planted in its samples.
 
-It does a replay's arithmetic without its cost: the frames are decoded once, no pytest session is
-started, nothing is filed, and the first step that rules out a PASS ends the trial.
+It does a replay's arithmetic without its cost: the frames are decoded once, the fits of unaltered
+sensors are kept, no pytest session is started, and the first failed limit ends the trial.
 """
 
 import copy
 import inspect
 import runpy
+from contextlib import ExitStack
 from dataclasses import fields, replace
 from importlib import import_module
+from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 
@@ -18,17 +21,26 @@ from bench.control.rig import Rig
 from bench.core.catalogue import catalogue
 from bench.core.checks import Checks
 from bench.core.record import Verdict
+from bench.families.redundancy import calibration
+from bench.families.triad import fitting
 from bench.run.session.family_fixtures import fixture_modules
 from bench.storage.folder import stored_product, stored_station
 from bench.storage.records import read_record
 from instruments.virtual.defects import Defects
+from instruments.wire.format import RAISE_FLAG
 
 PASSED = (Verdict.PASS, "")
 
 
-class _Unplotted(Checks):
-    def chart(self, chart):
-        pass
+class _FirstFailure(BaseException):
+    pass
+
+
+class _HastyChecks(Checks):
+    def __call__(self, name, estimate):
+        if (entry := super().__call__(name, estimate)).verdict == Verdict.FAIL:
+            raise _FirstFailure(name)
+        return entry
 
 
 class PlantedReplay:
@@ -41,6 +53,10 @@ class PlantedReplay:
         self._capture = Capture(folder, self.product, self._station)
         self._capture.stream.catch_up()
         self._rows = _joined(list(self._capture.stream.frames()))
+        read = self._capture.readback()
+        turned = np.hypot(np.diff(read["table"]), np.diff(read["tilt"]))
+        rates = np.degrees(turned / np.maximum(np.diff(read["time"]), 1e-3))
+        self._rate = np.append(rates, 0)[np.searchsorted(read["time"], self._rows.arrival) - 1]
         self._fixtures = {
             name: inspect.unwrap(member)
             for module in fixture_modules()
@@ -56,7 +72,7 @@ class PlantedReplay:
         for family in catalogue().families.values():
             if family.steps:
                 self._steps += import_module(family.steps).closing_steps(self.product)
-        self._telling = {}
+        self._fits = {}
 
     def rig(self, rows=None):
         """A rig on which every recorded procedure has been performed."""
@@ -72,15 +88,36 @@ class PlantedReplay:
         stream._decode = decode
         rig = Rig(self.product, self._station, capture)
         rig.takes = lambda: capture.entries("take")
+        rig.delay_fault = lambda name: ""  # it could only turn a PASS into an ERROR
         return rig
 
-    def judge(self, defect=None, like=None):
+    def judge(self, defect=None, aim=()):
         """The verdict, and the measurement or error that decided it.
 
-        The steps that caught a defect `like` this one go first. Their order changes no value.
+        The steps that measure the names in `aim` go first. Their order changes no value.
         """
-        rig = self.rig(self._planted(defect) if defect else None)
-        check = _Unplotted(self.product.limits, self.product.decision_rule)
+        altered = {defect.column, defect.other} if defect else set()
+
+        def reusing(fit):
+            def fit_once(rig, columns, axes):
+                if altered & set(columns) or not (defect and defect.column):
+                    return fit(rig, columns, axes)
+                key = tuple(columns)
+                if key not in self._fits:
+                    self._fits[key] = fit(rig, columns, axes)
+                return self._fits[key]
+
+            return fit_once
+
+        with ExitStack() as patches:
+            for module, name in product(
+                (fitting, calibration), ("fit_accelerometers", "fit_gyros")
+            ):
+                patches.enter_context(patch.object(module, name, reusing(getattr(module, name))))
+            return self._run_steps(self.rig(self._planted(defect) if defect else None), aim)
+
+    def _run_steps(self, rig, aim):
+        check = _HastyChecks(self.product.limits, self.product.decision_rule)
         made = {"rig": rig, "check": check, "product": self.product}
 
         def call(function):
@@ -90,18 +127,14 @@ class PlantedReplay:
                     made[name] = call(self._fixtures[name])
             return function(*(made[name] for name in names))
 
-        telling = self._telling.setdefault(like, [])
-        for step in dict.fromkeys([*telling, *self._steps]):
-            try:
+        first = {entry.step for entry in self.record.measurements if entry.name in aim}
+        try:
+            for step in sorted(self._steps, key=lambda step: step.__name__ not in first):
                 call(step)
-                found = _first(check, Verdict.FAIL)
-            except AssertionError as error:
-                found = Verdict.FAIL, str(error)
-            except Exception as error:
-                found = Verdict.ERROR, f"{type(error).__name__}: {error}"
-            if found:
-                telling.insert(0, step)
-                return found
+        except (_FirstFailure, AssertionError) as failure:
+            return Verdict.FAIL, str(failure)
+        except Exception as error:
+            return Verdict.ERROR, f"{type(error).__name__}: {error}"
         if unmeasured := [name for name in self.product.limits if check.is_open(name)]:
             return Verdict.ERROR, unmeasured[0]
         return _first(check, Verdict.ERROR) or _first(check, Verdict.INCONCLUSIVE) or PASSED
@@ -110,10 +143,20 @@ class PlantedReplay:
         rows, wire = self._rows, self.product.wire
         planter = Defects([defect], wire)
         columns = dict(zip(wire.units(), rows.values.T, strict=True))
-        columns, _ = planter.plant(columns, rows.tick, np.zeros(len(rows.tick)))
+        columns, sent = planter.plant(columns, rows.tick, self._rate)
+        flagged = columns.pop(RAISE_FLAG, np.zeros(len(sent))) != 0
         if defect.column.endswith(".suspects"):  # an unsigned byte on the wire
             columns[defect.column] = np.rint(columns[defect.column]).clip(0, 255)
-        return replace(rows, values=np.column_stack(list(columns.values())))
+        rows = replace(
+            rows,
+            values=np.column_stack(list(columns.values())),
+            usable=rows.usable & ~flagged,
+            defects=rows.defects | {"flagged": rows.defects["flagged"] + flagged},
+        )
+        if not sent.all():
+            rows = _part(rows, sent)
+            rows.defects["lost"] += np.diff(np.flatnonzero(sent), prepend=-1) - 1
+        return rows
 
 
 def _first(check, verdict):

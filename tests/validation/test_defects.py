@@ -10,7 +10,7 @@ def test_no_defect_of_one_magnetometer_passes(tmp_path):
     results = list(
         try_product("magnetometer", tmp_path, choose=lambda c: c.defect.column in ("mag.y", ""))
     )
-    assert len(results) == 11 and sum(result.over_wire for result in results) >= 2
+    assert len(results) == 11 and sum(result.over_wire for result in results) == 1
     assert all(result.verdict == "FAIL" and result.agreed for result in results)
 
 
