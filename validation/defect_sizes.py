@@ -142,7 +142,7 @@ def _status(column, tolerance, values, factor, replay):
 def _rail(values, tolerance, replay):
     """The highest level that the output stays beyond for three times the limit on clipping."""
     samples = round(tolerance("clipping") * replay.product.wire.sample_rate) + 1
-    return float(minimum_filter1d(np.abs(values), samples).max())
+    return max(float(minimum_filter1d(side * values, samples).max()) for side in (1, -1))
 
 
 def _neighbour(column, columns):

@@ -42,7 +42,7 @@ def omissions(product: Product) -> list[Omission]:
     columns = [column for column in sensor_columns(product) if column not in unjudged]
     by_columns: dict[tuple[str, ...], list[str]] = {}
     for subject in _PROPERTIES:
-        if left := tuple(column for column in columns if not _covers(product, column, subject)):
+        if left := tuple(column for column in columns if not covers(product, column, subject)):
             by_columns.setdefault(left, []).append(subject)
     if "clock.error" not in product.limits:
         by_columns[()] = ["sample rate"]
@@ -61,7 +61,7 @@ def unjudged_outputs(product: Product, covered: Collection[str] = ()) -> list[st
         if column in covered or any(set(column.split(".")) <= each for each in parts):
             return True
         if column in sensors:
-            return any(_covers(product, column, subject) for subject in _PROPERTIES)
+            return any(covers(product, column, subject) for subject in _PROPERTIES)
         if pickoff := re.fullmatch(r"hrg\.([xyz])\.(sin|cos)", column):
             return _is_limited(product, _OF_PICKOFFS, "hrg", pickoff[1])
         is_status = re.fullmatch(r"(gyro|accel)\.suspects", column)
@@ -70,7 +70,8 @@ def unjudged_outputs(product: Product, covered: Collection[str] = ()) -> list[st
     return [column for column in product.wire.units() if not is_judged(column)]
 
 
-def _covers(product: Product, column: str, subject: str) -> bool:
+def covers(product: Product, column: str, subject: str) -> bool:
+    """Whether a limit concerns that property, such as "bias", of a sensor's column."""
     sensor, axis = column.split(".")
     pattern = (_OF_SINGLE_SENSORS if axis.isdigit() else _PROPERTIES)[subject]
     return _is_limited(product, rf"{sensor}\.({pattern})", sensor, axis)

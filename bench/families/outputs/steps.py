@@ -10,6 +10,7 @@ from bench.core.checks import Checks
 from bench.core.estimate import Estimate
 from bench.core.record import Verdict
 from bench.families.outputs.columns import name_of, sensor_columns, sensor_of
+from bench.families.outputs.coverage import covers
 from bench.families.outputs.settings import CLOSING, OPENING, StabilitySettings
 from bench.families.outputs.stability import Stability, open_estimates
 from bench.families.outputs.survey import StreamSurvey
@@ -86,15 +87,15 @@ def stream_is_whole(rig: Rig, stream_survey: StreamSurvey, check: Checks) -> Non
 
 def outputs_are_prompt(rig: Rig, stream_survey: StreamSurvey, check: Checks) -> None:
     """Each output follows the motion without delay."""
-    found = {}
-    for column in sensor_columns(rig.product):
+    product, found = rig.product, {}
+    for column in sensor_columns(product):
         name, latency = name_of(column, "latency"), stream_survey.latencies.of(column)
         if latency:
             found[name] = latency
-        elif sensor_of(column) in ("accel", "mag"):
-            # On a vertical table or a fixture alone, gravity never moves at a known time.
+        elif sensor_of(column) in ("accel", "mag") or not covers(product, column, "scale factor"):
+            # A vertical table never moves gravity, and a plan need not turn every gyro.
             check.untestable(name, _NOT_MOVED)
-        elif name in rig.product.limits:
+        elif name in product.limits:
             found[name] = Estimate.unobservable(_NOT_MOVED, "s")
     if _failed(check, found):
         declared = rig.capture.stream.latency
