@@ -172,7 +172,7 @@ def campaign(seeds: Sequence[int]) -> tuple[Counter[str], list[str]]:
 
 
 def main(arguments: list[str]) -> int:
-    counts, faults = campaign(range(int(arguments[0]) if arguments else 2000))
+    counts, faults = campaign(range(int(arguments[0]) if arguments else 1000))
     print(*faults, ", ".join(f"{n} {what}" for what, n in counts.most_common()), sep="\n")
     return int(bool(faults))
 

@@ -173,9 +173,12 @@ def _unit(
     is_day_number = trend < 1e-4 and 2e4 < first < 3e6  # as Excel and MATLAB count
     if not column.unit and not is_day_number:
         step = short if short > trend / 1000 and short < 0.1 < trend else trend
-        # As milliseconds, a step under 0.1 would be faster than any inertial sensor.
-        if step < 0.099:
+        # As milliseconds, a step of 0.1 would be faster than any inertial sensor.
+        is_date = _UNIX_S[0] < first < _UNIX_S[1]
+        if step < 0.11 or (is_date and step < 61 and (column.stamps % 1).any()):
             return "s", True
+        if is_date and step < 61:
+            return "s", False
         if step < 1.5 and (how.time is not None or (column.stamps % 1).any()):
             return "s", False
     said = f"is headed {column.unit}, which gives no likely rate" if column.unit else "has no unit"

@@ -76,7 +76,7 @@ class DelimitedParser:
                 line for line in self.skipped if line < last and not self.layout.is_labview
             ],
             "look like a summary or a footer, and were left out": self.summaries,
-            "are numbers above the header, and were left out": [
+            "look like settings above the data, and were left out": [
                 line + 1 for line in self.layout.settings
             ],
         }

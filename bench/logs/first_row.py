@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from bench.logs.cells import filled, is_comment, is_missing, is_number, split
+from bench.logs.cells import filled, is_comment, is_missing, is_number, number, split
 from bench.logs.stamps import is_stamp
 
 _FEW_ROWS = 5
@@ -57,7 +57,11 @@ def first_data_line(
                 break
         elif has_begun:
             # Only a row of names says that the few numbers above it were settings.
-            is_new = is_names(cells) and cells != header and (not header or len(usual) > 1)
+            is_new = (
+                is_names(cells)
+                and cells != header
+                and (not header or len(usual) > 1 or len(whole) == 1)
+            )
             if is_new and len(lines) - i > 3 * len(whole) + 2:
                 start, passed, whole, header = None, passed + whole, [], cells
                 has_begun = False
@@ -69,7 +73,22 @@ def first_data_line(
                 start = i if start is None else start
             else:
                 start, header = None, cells
+    if not header and len(whole) > 1 and _stands_apart(lines[whole[0] :][:200], separator):
+        return whole[0] + 1, [*passed, whole[0]]
     return start or 0, passed
+
+
+def _stands_apart(lines: Sequence[str], separator: str) -> bool:
+    """A bare row of settings: whole numbers over fractions, and each far from all below it."""
+    first, *rows = (split(line, separator) for line in lines)
+    if not all(cell.isascii() and cell.isdigit() for cell in first) or len(rows) < 50:
+        return False
+    for i, cell in enumerate(first):
+        below = [row[i] for row in rows if len(row) > i and "." in row[i]]
+        values = [value for each in below if (value := number(each, ".")) is not None]
+        if len(values) < 45 or float(cell) < max(values) + 5 * (max(values) - min(values)):
+            return False
+    return True
 
 
 def labview_data_line(lines: Sequence[str]) -> int | None:

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bench.logs.cells import BLANKS, filled, is_comment, is_number, number, split, uncommented
-from bench.logs.columns import is_unit
+from bench.logs.columns import is_unit, time_unit_in
 from bench.logs.units import TIME_UNITS, parse_unit
 from instruments.errors import InputError
 
 _LEAD_IN = re.compile(r"[;#%/\s]*(headers?|columns?|fields|format)\s*[:=,]\s*", re.I)
 _UNIT_KEY = re.compile(r"(y|vert(ical)?|value|data)?[ _]?units?([ _]?label)?", re.I)
-_NEVER_FILLED = re.compile(r"comments?|notes?|remarks?|start|increment|annotation|t(0|inc).*", re.I)
+_NEVER_FILLED = re.compile(
+    r"comments?|notes?|remarks?|start|increment|annotation|t(0|inc).*|[%#].*", re.I
+)
 _VALUE = r"[\"']?[ \t]*(?:[(\[](\w+)[)\]])?[ \t:=,;\"]+(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[ \t,]*(\w*)"
 _INTERVAL = re.compile(rf"(?:delta_x|tinc|sampl(?:e|ing)[ _]?(?:interval|period)){_VALUE}", re.I)
 _RATE = re.compile(rf"(?:sampl(?:e|ing)|update|data)[ _]?(?:rate|freq(?:uency)?){_VALUE}", re.I)
@@ -43,6 +45,7 @@ def find_header(
     unit_rows = [cells for cells in fitting[1:] if _is_units(cells)]
     named = [cells for cells in reversed(fitting) if cells not in unit_rows]
     named = [cells for cells in named if 2 * sum(map(bool, cells)) >= width]
+    named = [cells for cells in named if not _is_setting(cells)]
     if not named and rows and separator == ",":
         line, cells = rows[-1]
         if 1 < filled(cells) < width and not is_comment(above[line]) and _are_names(cells):
@@ -50,11 +53,12 @@ def find_header(
                 f"line {line + 1} names {filled(cells)} columns but the rows have {width} "
                 "fields; if commas are both separators and decimal marks, save with semicolons"
             )
-    # A row of settings, such as `Gain,1,2,4`, names the columns only if no other row does.
-    named.sort(key=lambda cells: (any(map(is_number, cells[1:])), -len(set(cells) - {""})))
+    named.sort(key=lambda cells: -len(set(cells) - {""}))
     units = [cell.strip("[]()") for cell in unit_rows[-1]] if unit_rows else [""] * width
     if declared:
         units = _declared_units(declared[-1], width)
+    if named and not units[0]:  # `Source,CH1` over `Second,Value`
+        units[0] = time_unit_in(fitting[-1][0]) or ""
     beyond = next((cells[width:] for cells in whole if named and cells[:width] == named[0]), [])
     spare = [name for name in beyond if name and not _NEVER_FILLED.fullmatch(name)]
     return LogHeader([*named, *unit_rows], units, spare)
@@ -113,6 +117,12 @@ def _names(line: str, separator: str, width: int, dated: Sequence[int]) -> list[
             if len(dated) == 1 and len(names) == width - 1:
                 return [*names[: dated[0]], "date", *names[dated[0] :]]
     return cells
+
+
+def _is_setting(cells: Sequence[str]) -> bool:
+    """`Gain,1,2,4`; but an oscilloscope may name its channels `x-axis,1,2`."""
+    given = [cell for cell in cells[1:] if cell]
+    return bool(given) and all(map(is_number, given)) and time_unit_in(cells[0]) is None
 
 
 def _are_names(cells: Sequence[str]) -> bool:

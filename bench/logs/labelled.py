@@ -76,7 +76,7 @@ class LabelledSource(Source):
                     if turn is None:
                         if form in self._others:
                             others += 1
-                        elif places and self._is_damaged(form):
+                        elif self._is_damaged(form):
                             values.extend([nan] * len(indices))
                             places.append(place)
                         elif places:

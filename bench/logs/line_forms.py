@@ -23,6 +23,8 @@ _NUMBER = (
     r"((?:(?<![\w.^+-])(?!(?<=\w\[)\d+\]\s*[:=]|0[xX])[+-]?|(?<=\d)-)"
     r"(?:\d+(?:{0}\d+)?|{0}\d+)(?:[eE][+-]?\d+)?|(?<![\w.])-?(?:nan|NaN|inf|ovf)\b)"
 )
+# A spreadsheet's `(1.5)` and `1.5-`, as whole cells among others.
+_OTHER_MINUS = re.compile(r"(?:(?<=[,;])|(?<=> ))(?:\((\d+\.\d+)\)|(\d+\.\d+)-)(?=[,;]|$)")
 _JOINED = re.compile(r"(?<![A-Za-z_^/])([A-Za-z]+)([+-]?\d[\d.]*)")
 _WORDS = re.compile(r"[^\s,;:=|\"'{}<>]+|[:=]")
 _BARE_AXIS = re.compile(r"[xyz]([ _-]?axis)?", re.I)
@@ -71,6 +73,8 @@ class LineCutter:
             line = _NOISE.sub("", line)
         if line.count(":") > 1 and (found := _STAMP.search(line)):
             stamp, line = found[0], f"{line[: found.start()]} {line[found.end() :]}"
+        if "(" in line or "-" in line:
+            line = _OTHER_MINUS.sub(r"-\1\2", line)
         if self._joined:
             line = self._joined.sub(r"\1:", line)
         parts = self._number.split(line.replace("−", "-"))
@@ -100,9 +104,9 @@ class LineCutter:
 
 
 def _may_have_decimal_commas(lines: Sequence[str]) -> bool:
-    """Commas stand only singly between digits, and no number has a point."""
+    """Commas stand only singly between digits, and never beside a number with a point."""
     pairs = sum(bool(re.search(r"\d,\d", line)) for line in lines)
-    against = sum(bool(re.search(r"\d\.\d|\d,\d+,[\d-]|\d,-", line)) for line in lines)
+    against = sum(bool(re.search(r"\.\d+,\d|\d,\d+[,.][\d-]|\d,-", line)) for line in lines)
     return pairs > 2 and against < 0.1 * pairs
 
 
@@ -122,7 +126,7 @@ def _describe(form: Form) -> LineForm:
         first, _, rest = text.partition(" ")
         if i and parse_unit(first, form[i - 1].strip(":= ")) and not rest.startswith((":", "=")):
             units[i - 1], text = first, rest
-        labels.append(" ".join(re.sub(r"[:=$]|^[-\s(\[]+|[-\s]+$", " ", text).split()))
+        labels.append(" ".join(re.sub(r"[:=$]|^[-/\s(\[]+|[-/\s]+$", " ", text).split()))
     is_marked = any(units) or any(re.search(r"[^\W\d].*[:=]$", text) for text in form)
 
     # `Gyro X: 1 Y: 2 Z: 3 dps` and `Gyro: 1 2 3` are each one group, with one title and unit.
@@ -149,5 +153,5 @@ def _describe(form: Form) -> LineForm:
             short_names.append(member or title.rpartition(" ")[2] * (len(group) == 1))
             units[i] = units[i] or unit
         titles.append(title)
-    title = next(filter(None, titles), "") or form[-1] or names[0] or f"{len(names)} numbers"
-    return LineForm(form, title, names, short_names, units, is_marked)
+    title = next(filter(None, titles), "") or " ".join(names).strip() or form[-1]
+    return LineForm(form, title or f"{len(names)} numbers", names, short_names, units, is_marked)

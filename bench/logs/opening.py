@@ -12,11 +12,12 @@ from bench.logs.encoding import find_encoding, text_chunks
 from bench.logs.reading import EVERY_ROW, Reading
 from bench.logs.source import Source
 from bench.logs.text_forms import open_text
-from bench.logs.topics import choose_topic, find_topic
+from bench.logs.topics import choose_topic, find_topic, listed
 from bench.logs.workbook import open_workbook
 from instruments.errors import InputError
 
 _ZIP = b"PK\x03\x04"
+_MOST_MEMBERS = 100  # Each is unpacked to see whether it has the columns.
 _RECORDINGS = {
     b"#ROSBAG": (ros.ros1_topics, "topics"),
     b"SQLite format 3": (ros.ros2_topics, "topics"),
@@ -114,6 +115,8 @@ def _open_zip(
             inner = replace(how, topic=None)
         else:
             how = replace(how, topic=None)
+    if len(names) > _MOST_MEMBERS and how.topic is None:
+        raise InputError(f"the archive has {len(names)} files, {listed(names)}; give --topic")
     topics = {name: partial(open_member, name, inner) for name in names}
     return choose_topic(topics, "files", columns, how)
 

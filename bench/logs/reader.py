@@ -90,8 +90,9 @@ def _read(
         restore_signs(values[:, own:], titles[own:], 0 if how.signed == 0 else None, notes)
     if how.topic != EVERY_ROW:
         require_one_series(values[:, :own])
-    if is_default and width > 1 and (rising := _rising(values, titles)):
-        notes.guesses.append(f"column {rising} only rises, as a clock does; give --columns")
+    if rising := _rising(values[:, :own], titles[:own]):
+        text = f"column {rising} only rises, as a clock does; check --columns"
+        (notes.guesses if is_default else notes.warnings).append(text)
 
     log = Log(
         str(path),
@@ -106,7 +107,7 @@ def _read(
         form=source.form,
         topic=source.topic,
         preamble=source.preamble,
-        clock="--sample-rate" if how.sample_rate else "what the file states",
+        clock="--sample-rate" if how.sample_rate else "--format" if how.format else "the header",
         left_out=left_out + samples.others,
         missing=0 if samples.numbers is None else max(0, int(samples.numbers[-1]) + 1 - count),
     )

@@ -39,6 +39,7 @@ def select(source: Source, columns: Sequence[str] | None, how: Reading) -> Selec
     clock = _asked_clock(source, how.time)
     if columns is None:
         indices = _of_sensor([i for i in usual_columns(source) if i != clock], source, units, how)
+        _note_unread(source)
         asked = tuple(names[i] or _number(source, i) for i in indices)
     else:
         indices, asked = find_columns(source, columns), tuple(map(as_asked, columns))
@@ -99,6 +100,16 @@ def _of_sensor(indices: list[int], source: Source, units: list[str], how: Readin
     wanted = [i for i in indices if how.sensor and sensors[i] == how.sensor]
     others = [i for i in indices if i not in wanted and (sensors[i] or units[i])]
     return wanted if wanted and others else indices
+
+
+def _note_unread(source: Source) -> None:
+    for i, holds_numbers in enumerate(source.numeric):
+        if not (holds_numbers or i in source.stamped or i in source.keys):
+            example = source.example(i)
+            if re.search(r"(?<![\d.])\d+[.,]\d+(?![.\d])", example):
+                source.notes.guesses.append(
+                    f"cells such as {example[:40]!r} were taken for text; give --columns"
+                )
 
 
 def _number(source: Source, index: int) -> int:

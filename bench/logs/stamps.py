@@ -20,7 +20,10 @@ _STAMP = re.compile(
 _MINUTES = re.compile(r"(\d+):([0-5]\d[.,]\d+)", re.ASCII)
 _EPOCH = date(1970, 1, 1).toordinal()
 
-IN_A_LINE = r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[-T /_]+)?\d\d?:\d\d:\d\d(?:\.\d+|:\d{3}(?!\d))?Z?"
+IN_A_LINE = (
+    r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[-T /_]+)?"
+    r"\d\d?:\d\d:\d\d(?:\.\d+|:\d{3}(?!\d)|,\d{3}(?=[] ]))?Z?"
+)
 """A pattern that finds a stamp among other text."""
 
 

@@ -31,6 +31,7 @@ def open_text(chunks: Chunks, size: int, columns: Sequence[str] | None, how: Rea
     except InputError as error:
         fault = error
     head = table.head if table else head_of(chunks)
+    head = head[:: max(1, len(head) // 400) | 1]
     head = [line for line in head if re.search(r"\d", line) and not is_comment(line)]
     wordy = sum(bool(_NOT_TABULAR.search(line)) for line in head)
     is_whole = table is not None and wordy <= len(head) / 10 and all(table.numeric)
@@ -69,7 +70,8 @@ class _LabelledLines:
         is_marked, is_read = any(each.is_marked for each in forms), _has(table, columns)
         by_name = is_read and any(isinstance(as_asked(name), str) for name in columns or ())
         lost = max(self._lost_values(each, table) for each in forms)
-        if by_name or (table.headers and not is_marked and (is_read or lost < 8)):
+        is_tabular = not is_marked or (not lost and table.layout.separator != BLANKS)
+        if by_name or (table.headers and is_tabular and (is_read or lost < 8)):
             return False
         if len(forms) == 1:
             return is_marked or (lost > 1 and not is_read)

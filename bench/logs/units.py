@@ -92,9 +92,20 @@ def unit_in(name: str) -> str:
     for found in re.finditer(r"[\s_/,.]+|(?<=[a-z])(?=[A-Z])", name[:80]):
         head, tail = name[: found.start()], re.sub(r"[_.][xyz]$|\[\d\]$", "", name[found.end() :])
         unit = parse_unit(tail, head) if head else ""
-        # A last word of one letter, or `raw` or `min`, is as often part of the name.
-        is_plain = unit not in (COUNTS, "min", "deg", "rad", "mT", "nT", "gauss") and len(tail) > 1
-        if unit and (is_plain or sensor_of(unit) == (sensor_in(head, initials=True) or "none")):
+        sensor = sensor_in(head, initials=True)
+        if sensor and (sensor == sensor_of(unit) or (sensor == "gyro" and unit in ("deg", "rad"))):
+            return unit
+        # Otherwise a last word such as `g`, `raw` or `ms` is as often part of the name.
+        if len(tail) > 1 and unit not in (
+            "",
+            COUNTS,
+            "deg",
+            "rad",
+            "mT",
+            "nT",
+            "gauss",
+            *TIME_UNITS,
+        ):
             return unit
     return ""
 

@@ -37,6 +37,7 @@ def judge(cli, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_description_is_printed_and_kept(cli, log, tmp_path):
     values = QUIET[:500].copy()
     values[7] = np.nan

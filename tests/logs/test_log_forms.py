@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -18,8 +19,7 @@ def measured(cli, command):
 @pytest.mark.slow
 def test_every_form_gives_its_references_numbers(cli, shared_data, monkeypatch):
     monkeypatch.chdir(shared_data / "log-forms")
-    with open("forms.json") as file:  # noqa: PTH123
-        forms = json.load(file)
+    forms = json.loads(Path("forms.json").read_text())
     assert len(forms) >= 21
     for form in forms:
         command = form["args"]

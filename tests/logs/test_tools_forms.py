@@ -72,6 +72,9 @@ FORMS = {
     "monitor stamps and tabs": form(lines("{day} -> {x}\t{y}\t{z}"), timed=True),
     "monitor stamps and spaces": form(lines("{day} -> {x} {y} {z}"), "3,4,5", timed=True),
     "monitor stamps and labels": form(lines("{day} -> X: {x}, Y: {y}, Z: {z}"), XYZ, timed=True),
+    "Python's logging": form(
+        lines("{at:%Y-%m-%d %H:%M:%S},{frac:03} - INFO - gyro: {x}, {y}, {z}"), timed=True
+    ),
     "bracketed stamps": form(lines("[{at:%Y-%m-%d} {day}] {x},{y},{z}"), timed=True),
     "labels and commas": form(lines("X: {x}, Y: {y}, Z: {z}"), "1,2,3"),
     "labels and spaces": form(lines("X: {x} Y: {y} Z: {z} dps"), "2,4,6", unit="deg/s"),
@@ -161,6 +164,10 @@ FORMS = {
     "Tektronix, settings beside": form(tektronix(), "5,6,7", timed=True, time="4"),
     "settings and no header": form(
         lines("{s},{x},{y},{z}", "Gain,1,2,4\nOffset,0,0,0\n"), "2,3,4", timed=True, time="1"
+    ),
+    "a bare row of settings": form(lines("{x},{y},{z}", "100,60,3\n")),
+    "Siglent": form(
+        lines("{s},{x},{y},{z}", "Source,CH1,CH2,CH3\nSecond,Value,Value,Value\n"), timed=True
     ),
     "bare settings": form(lines("{x} {y} {z}", "Rate Bits Range\n100 16 250\ngx gy gz\n")),
     "settings over an empty column": form(
@@ -277,6 +284,12 @@ def test_each_form_gives_the_samples_their_unit_and_their_rate(read, name):
 def test_what_is_in_doubt_is_refused_with_the_option_that_settles_it(read, text, columns, cause):
     with pytest.raises(InputError, match=cause):
         read(text, columns)
+
+
+def test_one_column_under_settings_that_each_take_two_lines(read):
+    log = read(lines("{x}", "Points\n240\nRate\n100\nVolts\n"))
+    np.testing.assert_array_equal(log.values, GYRO[:, :1])
+    assert "look like settings" in log.warnings[0]
 
 
 def test_every_row_can_be_taken_for_one_series(read):
