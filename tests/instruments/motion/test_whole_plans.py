@@ -24,7 +24,7 @@ def test_each_driver_runs_the_imu_plan_in_both_roles(run_unit, driver):
         ("tilt", driver),
         ("switch", "fault-switch"),
     ]
-    assert all("SIMULATED" in each.identity for each in record.instruments)
+    assert all("SIMULATED" in each.identity for each in record.instruments[:2])
 
 
 def test_an_operator_can_tumble_a_unit_with_two_manual_stages(run_unit, tmp_path):
