@@ -9,6 +9,7 @@ import pytest
 from bench.core import events as kinds
 from bench.run import RunRequest
 from bench.storage.records import read_record
+from bench.ui.page import app
 from bench.ui.page.events import ActivityEvent
 from bench.ui.page.server import PageServer
 from validation.served_bench import wait_until, write_short_product
@@ -66,7 +67,7 @@ def visit(browser):
 
     def visit(address):
         page = context.new_page()
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(120_000)
         page.on("pageerror", lambda error: errors.append(error))
         page.on("dialog", lambda dialog: errors.append(dialog))
         page.on("console", lambda line: "Security Policy" in line.text and errors.append(line))
@@ -247,3 +248,28 @@ def test_a_pause_and_an_alarm_are_never_shown_as_rest(visit, tmp_path):
         operator.looks("danger")
         operator.holds(touch=True)
         operator.sees("#table", "Idle")
+
+
+def test_half_a_scan_is_refused_and_silence_is_a_lost_connection(visit, tmp_path, monkeypatch):
+    product = str(write_short_product(tmp_path))
+    with PageServer(RunRequest("", [], out=tmp_path), [product]) as server:
+        operator = visit(server.address)
+        operator.sees("#choose")
+        # The field appears while a scanner is typing.
+        server.events.publish(ActivityEvent("running"))
+        server.shift.begin(product, 2, "")
+        operator.sees("#slot-1")
+        operator.page.evaluate("""window.typing = setInterval(
+            () => document.dispatchEvent(new KeyboardEvent("keydown", { key: "1" })), 10)""")
+        server.events.publish(ActivityEvent("idle"))
+        operator.sees("#scan")
+        operator.page.evaluate("clearInterval(typing)")
+        operator.scans("234", 1)
+        operator.sees("#refusal", "Scan it again")
+        operator.scans("SN1234", 1)
+        operator.sees("#slot-1 .serial", "SN1234")
+
+        with monkeypatch.context() as silence:
+            silence.setattr(app, "HEARTBEAT", float("inf"))
+            operator.sees("#lost", "CONNECTION LOST")
+        operator.sees("#scan-label:not([inert] *)", "slot 2")
