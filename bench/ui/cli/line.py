@@ -10,6 +10,14 @@ from bench.ui.cli.usage import App
 
 app = App()
 
+Slots = Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="Units to a table load.")]
+OperatorName = Annotated[str, typer.Option(metavar="NAME", help="Default: the login name.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="For the run folders.")]
+History = Annotated[
+    str | None, typer.Option(metavar="URL", help="Default: $GYROBENCH_HISTORY, else SQLite.")
+]
+Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Seeds the first unit's noise.")]
+
 
 @app.command()
 def line(
@@ -19,22 +27,14 @@ def line(
     station: Annotated[
         str | None, typer.Option(metavar="FILE", help="Default: the virtual bench.")
     ] = None,
-    slots: Annotated[
-        int, typer.Option(min=1, max=1000, metavar="N", help="Units to a table load.")
-    ] = 1,
-    operator: Annotated[str, typer.Option(metavar="NAME", help="Default: the login name.")] = "",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the run folders.")] = Path(
-        "reports"
-    ),
-    history: Annotated[
-        str | None, typer.Option(metavar="URL", help="Default: $GYROBENCH_HISTORY, else SQLite.")
-    ] = None,
+    slots: Slots = 1,
+    operator: OperatorName = "",
+    out: Out = Path("reports"),
+    history: History = None,
     sim_unit: Annotated[
         str | None, typer.Option(metavar="NAME_OR_FILE", help="The virtual unit to test.")
     ] = None,
-    seed: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Seeds the first unit's noise.")
-    ] = None,
+    seed: Seed = None,
     sign_key: SignKey = None,
     customer: Customer = "",
     authoriser: Authoriser = "",

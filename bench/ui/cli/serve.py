@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from bench.ui.cli.certificate_options import Ambient, Authoriser, Customer, SignKey
+from bench.ui.cli.line import History, OperatorName, Out, Seed, Slots
 from bench.ui.cli.usage import App
 
 app = App()
@@ -25,25 +26,17 @@ def serve(
     port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="N", help="Default: any free one.")
     ] = 0,
-    slots: Annotated[
-        int, typer.Option(min=1, max=1000, metavar="N", help="Units to a table load.")
-    ] = 1,
-    operator: Annotated[str, typer.Option(metavar="NAME", help="Default: the login name.")] = "",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the run folders.")] = Path(
-        "reports"
-    ),
-    history: Annotated[
-        str | None, typer.Option(metavar="URL", help="Default: $GYROBENCH_HISTORY, else SQLite.")
-    ] = None,
+    slots: Slots = 1,
+    operator: OperatorName = "",
+    out: Out = Path("reports"),
+    history: History = None,
     real_time: Annotated[
         bool, typer.Option("--real-time", help="Slow the virtual bench to a real one's pace.")
     ] = False,
     sim_unit: Annotated[
         list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="Once, or once for each slot.")
     ] = None,
-    seed: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Seeds the first unit's noise.")
-    ] = None,
+    seed: Seed = None,
     sign_key: SignKey = None,
     customer: Customer = "",
     authoriser: Authoriser = "",

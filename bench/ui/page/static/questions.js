@@ -122,6 +122,7 @@ $("scan").onsubmit = (event) => {
   if (serial && (isCutShort || prompt?.kind !== "serial")) refuse("That scan came too early. Scan it again.");
   else if (serial) answer(prompt, serial);
   isCutShort = false;
+  strayKeyAt = -Infinity;
 };
 $("rest-empty").onclick = () => prompt && answer(prompt, "");
 $("change").onclick = () => prompt && answer(prompt, "q");
