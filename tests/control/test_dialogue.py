@@ -16,7 +16,7 @@ from bench.run import live_run
 from bench.workflows.doctor import examination
 from instruments.errors import InputError
 from tests.support.files import with_plan, write
-from validation.served_bench import ShaftProbe
+from validation.served_bench import ServedBench, ShaftProbe, wait_until, write_short_product
 
 PLAN = """
 import numpy as np
@@ -275,3 +275,23 @@ def test_the_doctor_asks_and_starts_but_sets_nothing(cli, product, unit, benches
     assert code == 0 and "serial SN001" in out and "E36312A" in out, out
     assert [line[:3] for line in benches[0].units[0].commands] == ["$ID", "$GO"]
     assert all("?" in line for line in benches[0].models["supply"].commands)
+
+
+@pytest.mark.slow
+def test_the_watchdog_of_a_killed_run_switches_the_supply_off(tmp_path):
+    short = write_short_product(tmp_path)
+    short.write_text(short.read_text("utf-8") + OWN.replace("{serial}", "{tag}") + SUPPLY, "utf-8")
+    with ServedBench(tmp_path, supply_station(tmp_path, "siglent-spd")) as served:
+        supply, run = served.bench.models["supply"], served.launch()
+        wait_until(lambda: served.probe.motions or run.poll() is not None)
+        assert "OUTP CH2,ON" in supply.commands and supply.outputs[2].on, run.communicate()
+        run.kill()
+        run.communicate(timeout=60)
+        assert [each.on for each in supply.outputs.values()] == [True, False, True]
+
+
+@pytest.mark.slow
+def test_plan_tries_a_manual_supply_on_its_virtual_copy(cli, product, tmp_path):
+    station = supply_station(tmp_path, "manual-supply")
+    code, out, err = cli("plan", product(OWN + SUPPLY), "--station", station)
+    assert code == 0 and "custom.a" in out, err

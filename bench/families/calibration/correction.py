@@ -59,8 +59,12 @@ def new_coefficients(rig: Rig, fits: Mapping[str, TriadFit]) -> NewCoefficients:
             *fit.channels.estimate(lambda model: whole(model)[0] - np.eye(3)),  # noqa: B023
             *fit.channels.estimate(lambda model: whole(model)[1], SENSOR_UNITS[sensor]),  # noqa: B023
         ]
-        named = zip(MATRIX + BIAS, sizes, strict=True)
-        new.sizes |= {size_name(sensor, name): size for name, size in named if name in held}
+        for name, size in zip(MATRIX + BIAS, sizes, strict=True):
+            if name in held:
+                new.sizes[size_name(sensor, name)] = size
+            elif size_name(sensor, name) in rig.product.limits:
+                none = Estimate(0.0, 0.0, size.unit, note="the unit has no such coefficient")
+                new.sizes[size_name(sensor, name)] = none
     return new
 
 

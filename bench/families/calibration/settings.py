@@ -22,6 +22,9 @@ class CalibrationSettings(ProductSection):
             raise ValueError('`write` must name "accel", "gyro" or both, once each')
         if product.header.supply is None:
             raise ValueError("a write is verified over a power cycle, so add a [supply] table")
+        for name in product.limits:
+            if name.startswith("correction.") and name.split(".")[1] not in self.write:
+                raise ValueError(f'{name} is not written; remove its limit with "{name}" = false')
         for sensor in self.write:
             if sensor not in dialogue_of(product).coefficients:
                 raise ValueError(f"the dialogue has no [dialogue.coefficients.{sensor}]")

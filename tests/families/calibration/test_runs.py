@@ -63,7 +63,6 @@ def test_a_raw_unit_leaves_inside_the_imu_limits_and_a_second_run_changes_nothin
         for name, entry in by_name(second).items()
         if name.startswith("correction.")
     ]
-    print(f"changes over their 95 % uncertainty: {np.round(sorted(changes), 2)}")
     assert len(changes) == 24 and np.sum(np.greater(changes, 1)) <= 3 and max(changes) < 1.7
 
 
@@ -126,7 +125,8 @@ def test_a_sample_of_the_fault_campaign(tmp_path, fault, make, seed):
     ("old", "new", "cause"),
     [
         ('write = ["accel"]', "rounds = 1", "`write` must name"),
-        ('["accel"]', '["gyro"]', "correction.gyro.scale.x needs a limit"),
+        ('["accel"]', '["accel", "gyro"]', "correction.gyro.scale.x needs a limit"),
+        ('["accel"]', '["gyro"]', "correction.accel.bias.x is not written"),
         ("within = 80", "upper = 80", "correction.accel.bias.x needs a limit on both sides"),
         ('"accel.bias.{x,y,z}"', '"custom.a"', "by which to judge it as left"),
         ("supply = {", "# {", r"add a \[supply\] table"),
