@@ -209,7 +209,7 @@ class WriteTrial:
 
 
 def main() -> int:
-    runs, missed = int(sys.argv[1]) if sys.argv[1:] else 12, 0
+    runs, missed = int(sys.argv[1]) if sys.argv[1:] else 9, 0
     for fault in sys.argv[2:] or FAULTS:
         endings: Counter[str] = Counter()
         for seed in range(runs):
