@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from instruments.dialogue.binary_template import BinaryTemplate
 from instruments.dialogue.templates import (
     BIAS,
     MATRIX,
-    BinaryTemplate,
     LineChecksum,
     Template,
     TextTemplate,
