@@ -25,12 +25,12 @@ def simulated_copy(station: Station) -> Station:
     tables["auxiliary"] = {
         name: {
             "driver": config.driver,
-            "address": VIRTUAL,
+            "address": "" if driver.manual else VIRTUAL,
             "options": {key: value for key, value in config.options.items() if key not in _LINK},
             "calibration_due": "9999-12-31",
         }
         for name, config in station.auxiliaries.items()
-        if auxiliary_class(config.driver).has_emulator()
+        if (driver := auxiliary_class(config.driver)).manual or driver.has_emulator()
     }
     for role, axis in station.axes.items():
         emulated = {"driver": "esp30x", "address": VIRTUAL, "options": {}}
