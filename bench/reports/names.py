@@ -33,6 +33,8 @@ def plain_name(name: str) -> str:
     """It works by words, so it also serves a plug-in's or a plan's own names."""
     if found := re.fullmatch(r"(.*)\.g_sensitivity\.([xyz])([xyz])", name):
         return f"{plain_name(found[1])} {found[2]} g-sensitivity along {found[3]}"
+    if name.startswith("correction."):
+        return f"{plain_name(name.partition('.')[2])} correction"
     parts = name.split(".")
     # The axis stands behind its sensor.
     sensor = next((i for i, part in enumerate(parts) if part.endswith(_SENSORS)), None)

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:dsi_unit")
 
 NAMES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
 G = 9.80665
-STATIONS = {"imu-thermal": "virtual-thermal", "imu-power": "virtual-thermal"}
+STATIONS = {"imu-thermal": "virtual-thermal"}
 PRODUCTS = sorted(path.stem for path in shipped_root().glob("fixtures/products/*.toml"))
 
 

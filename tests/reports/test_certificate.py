@@ -112,6 +112,7 @@ def test_a_bad_laboratory_is_refused(tmp_path, line, cause):
         ("gyro.nonorthogonality.xy", "Gyro x–y non-orthogonality"),
         ("gyro.scale_error.3", "Gyro 3 scale factor error"),
         ("hrg.ripple.h2.angle", "HRG ripple 2nd harmonic angle"),
+        ("correction.accel.bias.x", "Accelerometer x bias correction"),
         ("custom.warm_up", "Warm up"),
     ],
 )
