@@ -11,7 +11,6 @@ from instruments.clock import Clock
 from instruments.errors import BenchError
 
 _DRAIN = 0.05
-"""Seconds for a last command to leave the port before it is closed."""
 
 
 class CommandRouter:
@@ -28,6 +27,7 @@ class CommandRouter:
         """The lines, in order, that would undo the faults now injected."""
         self._units, self._auxiliaries, self._clock = units, auxiliaries, clock
         self._on_inject = on_inject
+        self._undrained = False
 
     def send(self, line: str, route: Route, clear: str | None) -> None:
         if not all(text.isascii() and text.isprintable() for text in (line, clear or "")):
@@ -41,13 +41,16 @@ class CommandRouter:
 
     def clear_faults(self) -> list[str]:
         """Returns a loud message for each that may still be set."""
-        hazards, lines = [], list(self.clearing)
-        for line, route in lines:
+        hazards, self._undrained = [], bool(self.clearing)
+        for line, route in list(self.clearing):
             if error := call(partial(self.send, line, route, None)):
                 hazards.append(f"AN INJECTED FAULT MAY STILL BE SET: {error}")
-        if lines:
-            self._clock.sleep(_DRAIN)
         return hazards
+
+    def drain(self) -> None:
+        """Let the lines of `clear_faults` leave, before their ports are closed."""
+        if self._undrained:
+            self._clock.sleep(_DRAIN)
 
     def bytes_written(self) -> int:
         return self._units.written + self._auxiliaries.written

@@ -141,6 +141,7 @@ class LiveBench:
             if self._stopped and not self.hazards:
                 return
             self.hazards = self.axes.make_safe(self._make_the_rest_safe)
+            self.commands.drain()
             self._stopped = True
             self._publish_motion("unknown" if self.hazards else "stopped")
             for hazard in self.hazards:
