@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from bench.control.recorder import MountedUnit, NoUnitLeft
+from bench.core.serials import serial_key
 from bench.core.text import printable
 from instruments.dialogue import Conversation, Dialogue
 
@@ -60,7 +61,7 @@ def _whereabouts(scanned: str, serials: Sequence[str | None]) -> str:
 
 
 def _same(reported: str, scanned: str) -> bool:
-    return reported.casefold() == scanned.strip().casefold()
+    return serial_key(reported) == serial_key(scanned)
 
 
 def _text(value: object) -> str:
