@@ -29,7 +29,7 @@ class UnitLink:
         self.last_arrival = clock.now()
         self._port: Any = self._open()
         self._awaited = 0
-        self._overheard: deque[bytes] | None = deque()
+        self._copied: deque[bytes] | None = deque()
         self._writing = threading.Lock()
         self._progress = threading.Condition()
         self._closing = threading.Event()
@@ -54,12 +54,12 @@ class UnitLink:
                 raise LinkError(f"{self.address}: cannot send {text!r}: {error}") from error
             self.written += len(data)
 
-    def overhear(self, wanted: bool) -> None:
-        """Start or stop keeping a copy of what comes, for `heard`. It is kept from the outset."""
-        self._overheard = deque() if wanted else None
+    def keep_copies(self, wanted: bool) -> None:
+        """Start or stop copying what comes, for `read_new`. It is copied from the outset."""
+        self._copied = deque() if wanted else None
 
-    def heard(self) -> bytes:
-        chunks = self._overheard or deque()
+    def read_new(self) -> bytes:
+        chunks = self._copied or deque()
         return b"".join(chunks.popleft() for _ in range(len(chunks)))
 
     def await_bytes(self, count: int) -> None:
@@ -97,8 +97,8 @@ class UnitLink:
             if not data:
                 continue
             self.last_arrival = self._clock.now()
-            if (overheard := self._overheard) is not None:
-                overheard.append(data)
+            if (copied := self._copied) is not None:
+                copied.append(data)
             if self._queued:
                 self._backlog.put((self.last_arrival, data))
             else:

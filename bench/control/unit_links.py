@@ -74,7 +74,7 @@ class UnitLinks:
         while waiting and self._clock.now() < deadline:
             wait(0.1)
             waiting = {
-                m: w for m, w in waiting.items() if not w.sees_good_frame(self._links[m].heard())
+                m: w for m, w in waiting.items() if not w.sees_good_frame(self._links[m].read_new())
             }
         for mounted, watch in waiting.items():
             mounted.fault = mounted.fault or (
@@ -82,7 +82,7 @@ class UnitLinks:
                 f"({watch.counts.flagged} flagged); `gyrobench doctor` may find out why"
             )
         for link in self._links.values():
-            link.overhear(False)
+            link.keep_copies(False)
         if not self.any_left():
             raise NoUnitLeft(self._mounted_units[0].fault)
         wait(_LISTEN_FIRST)
@@ -91,7 +91,7 @@ class UnitLinks:
         """From now on the units' bytes are kept, but are no part of their streams."""
         self._set_polling(False)
         for mounted, link in self._links.items():
-            link.overhear(True)
+            link.keep_copies(True)
             size = 0 if from_start else mounted.writer.unit_bytes
             mounted.writer.note("break", time=self._clock.now(), bytes=size)
 
@@ -99,7 +99,7 @@ class UnitLinks:
         """The first second of good frames is left in the break, since it may not be right."""
         self._set_polling(True)
         for link in self._links.values():
-            link.heard()
+            link.read_new()
         self.await_first_frames(wait)
         for mounted in self._links:
             if not mounted.fault:
@@ -114,12 +114,14 @@ class UnitLinks:
         """In a break: the units that send a frame in the next `seconds`, polled if need be."""
         links = {mounted: link for mounted, link in self._links.items() if not mounted.fault}
         for link in links.values():
-            link.heard()
+            link.read_new()
         self._set_polling(True)
         wait(seconds + 2 / self._product.wire.sample_rate)
         self._set_polling(False)
         wire = self._product.wire
-        return [each for each, link in links.items() if _FrameWatch(wire).feed(link.heard()).frames]
+        return [
+            each for each, link in links.items() if _FrameWatch(wire).feed(link.read_new()).frames
+        ]
 
     def conversation(self, mounted: MountedUnit, wait: Callable[[float], None]) -> Conversation:
         """For use in a break."""

@@ -42,7 +42,7 @@ def _fits(column: Array, bits: int) -> bool:
 
 def _wrapped_width(values: Array, names: Sequence[str], notes: LogNotes) -> int:
     """The width of the word, if some column keeps to its two ends and shuns its middle."""
-    doubt = ""
+    ambiguity = ""
     for name, column in zip(names, values.T, strict=True):
         if column[:1000].min() < 0:
             continue
@@ -68,12 +68,12 @@ def _wrapped_width(values: Array, names: Sequence[str], notes: LogNotes) -> int:
             if bits in _WORDS and is_plain:
                 return bits
             if bits in _WORDS or (is_plain and share >= 0.02):
-                doubt = doubt or (
+                ambiguity = ambiguity or (
                     f"column {name} has no values from {below:,.0f} to {above:,.0f}, so it may be "
                     f"signed counts that wrap at {2**bits:,}; give --signed {bits}, or --signed 0"
                 )
-    if doubt:
-        raise InputError(doubt)
+    if ambiguity:
+        raise InputError(ambiguity)
     return _width_across(values[:1000])
 
 

@@ -25,7 +25,7 @@ class UnitPort(Protocol):
 
     def write(self, data: bytes) -> None: ...
 
-    def heard(self) -> bytes:
+    def read_new(self) -> bytes:
         """All that has come since the last call."""
 
 
@@ -123,7 +123,7 @@ class Conversation:
         timeout = self.dialogue.timeout if command.timeout is None else command.timeout
         attempts = ATTEMPTS if command.retry else 1
         for attempt in range(1, attempts + 1):
-            self._port.heard()
+            self._port.read_new()
             self._note(">", shown)
             self._port.write(message)
             try:
@@ -145,7 +145,7 @@ class Conversation:
         data, last_byte = b"", self._now()
         while True:
             self._wait(_GLANCE)
-            if more := self._port.heard():
+            if more := self._port.read_new():
                 data, last_byte = data + more, self._now()
             refusal = self.dialogue.refusal and re.search(self.dialogue.refusal.encode(), data)
             for reply in replies:

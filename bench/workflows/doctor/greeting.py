@@ -37,7 +37,7 @@ def greet(product: Product, listener: Listener) -> Iterator[Finding]:
     if any(map(talk.applies, dialogue.set_up)):
         yield note("Its `set_up` was not sent, so it may not yet stream as it will in a run.")
     wait(0.2)
-    listener.heard()
+    listener.read_new()
 
 
 @contextmanager

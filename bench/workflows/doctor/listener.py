@@ -66,7 +66,7 @@ class Listener:
             raise LinkError(f"cannot write to {self.address}: {error}") from error
         self.written += len(data)
 
-    def heard(self) -> bytes:
+    def read_new(self) -> bytes:
         return self.record(0.0).data
 
     def await_bytes(self, count: int) -> None:

@@ -1,4 +1,4 @@
-"""The unit as the witness of a trial move: how far its own sensors say that it turned."""
+"""How far the unit's own sensors say that it turned in a trial move."""
 
 from math import atan2, sqrt
 
@@ -11,7 +11,7 @@ from instruments.wire import WireFormat
 
 _STILL = 1.0
 _FEWEST = 5
-_MOST_DOUBT = 0.05
+_MOST_SIGMA = 0.05
 """A sensor is heeded if its noise comes to less than this share of the turn."""
 
 
@@ -23,11 +23,12 @@ class SensedRotation:
         self._listener, self._wire, self._axis = listener, wire, axis
         listener.record(0.1)
         self._decoder = wire.decoder()
-        still = self._hear(_STILL)
+        still = self._read(_STILL)
         self._before = {
             sensor: values.mean(axis=0)
             for sensor, values in still.items()
-            if len(values) >= _FEWEST and self._doubt(sensor, values, seconds) < _MOST_DOUBT * angle
+            if len(values) >= _FEWEST
+            and self._angle_sigma(sensor, values, seconds) < _MOST_SIGMA * angle
         }
         self._integrals = {sensor: np.zeros(3) for sensor in self._before if sensor in GYROS}
 
@@ -37,7 +38,7 @@ class SensedRotation:
 
     def follow(self, seconds: float = 0.0) -> float:
         """Take in what has come. Gives the largest turn, about any axis, that a gyro has seen."""
-        decoded = self._hear(seconds)
+        decoded = self._read(seconds)
         for sensor, integral in self._integrals.items():
             integral += (decoded[sensor] - self._before[sensor]).sum(
                 axis=0
@@ -51,17 +52,17 @@ class SensedRotation:
         for sensor, integral in self._integrals.items():
             seen = self._seen_part(sensor)
             turns[sensor] = float(integral @ seen / (seen @ seen))
-        if "accel" in self._before and len(after := self._hear(_STILL)["accel"]):
+        if "accel" in self._before and len(after := self._read(_STILL)["accel"]):
             one, other = self._across(self._before["accel"]), self._across(after.mean(axis=0))
             # What is fixed in the room seems, to the unit, to turn the other way.
             turns["accel"] = atan2(self._axis @ np.cross(other, one), one @ other)
         return turns
 
-    def _hear(self, seconds: float) -> dict[str, Array]:
+    def _read(self, seconds: float) -> dict[str, Array]:
         frames = self._decoder.feed(self._listener.record(seconds).data)
         return {sensor: vectors(self._wire, frames, sensor) for sensor in (*GYROS, "accel")}
 
-    def _doubt(self, sensor: str, values: Array, seconds: float) -> float:
+    def _angle_sigma(self, sensor: str, values: Array, seconds: float) -> float:
         """The standard deviation of the angle that this sensor would give."""
         of_mean = float(values.std(axis=0).max()) / sqrt(len(values))
         if sensor in GYROS:

@@ -119,10 +119,10 @@ def judge_speed(drive: Drive, move: TrialMove, track: Track) -> Finding:
     steady = [reading for reading in track.readings if 0.15 < reading[1] / move.angle < 0.85]
     if len(steady) < 2:
         return problem("It arrived, but answered too slowly for its speed to be measured.")
-    (then, there, first_doubt), (now, here, last_doubt) = steady[0], steady[-1]
+    (then, there, first_jitter), (now, here, last_jitter) = steady[0], steady[-1]
     rate = abs(here - there) / (now - then)
     text = f"It turned {turned:+.2f} deg at {degrees(rate):.3g} deg/s, for {asked} asked."
-    if abs(rate / move.rate - 1) > 0.05 + (first_doubt + last_doubt) / (now - then):
+    if abs(rate / move.rate - 1) > 0.05 + (first_jitter + last_jitter) / (now - then):
         return problem(f"{text} Check the controller's rate units and gearing.")
     return ok(text)
 

@@ -39,17 +39,17 @@ class DeclaredFirmware(UnitFirmware):
         return np.asarray(matrix @ (measured + offset))
 
     def obey_next(self) -> bytes | None:
-        heard = [
+        matched = [
             (found, key, command)
             for key, command in self._commands
             if (found := self.dialogue.request(command).find(self.pending))
         ]
-        if not heard:
+        if not matched:
             return None
-        first = min(found[:2] for found, *_ in heard)
+        first = min(found[:2] for found, *_ in matched)
         self.pending = self.pending[first[1] :]
         # One command may stand under several keys, such as a read that serves both triads.
-        replies = [self._obey(k, c, found.fields) for found, k, c in heard if found[:2] == first]
+        replies = [self._obey(k, c, found.fields) for found, k, c in matched if found[:2] == first]
         return replies[0]
 
     def _obey(self, key: str, command: Command, sent: Fields) -> bytes:

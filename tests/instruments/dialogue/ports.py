@@ -21,7 +21,7 @@ class Port:
         self.sent.append(data)
         self.waiting += self.samples + self.answer(data) + self.samples
 
-    def heard(self):
+    def read_new(self):
         size = 97 if self.time else len(self.waiting)
         data, self.waiting = self.waiting[:size], self.waiting[size:]
         return data

@@ -78,12 +78,12 @@ def warm_up_time(times: Array, values: Array, tolerances: Array, end: float) -> 
     departure = np.abs(means - means[last].mean(axis=0))
     noise = np.diff(means[-_BLOCKS // 2 :], axis=0).std(axis=0) / np.sqrt(2)
     share = np.maximum(counts, 1) / counts[last].mean()
-    doubt = _BLOCK_REACH * noise * np.sqrt(1 / share + 4 / _BLOCKS)[:, None]
+    reach = _BLOCK_REACH * noise * np.sqrt(1 / share + 4 / _BLOCKS)[:, None]
 
     def last_outside(margin: Array | float) -> int:
         outside = (np.nan_to_num(departure, nan=inf) > tolerances + margin).any(axis=1)
         return int(np.flatnonzero(np.append(True, outside))[-1])
 
-    low = edges[max(last_outside(doubt) - 1, 0)]
-    high = edges[min(last_outside(-doubt) + 1, _BLOCKS)]
+    low = edges[max(last_outside(reach) - 1, 0)]
+    high = edges[min(last_outside(-reach) + 1, _BLOCKS)]
     return Estimate.between(edges[last_outside(0.0)], low, high, "s")
