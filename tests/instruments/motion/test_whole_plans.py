@@ -38,6 +38,6 @@ def test_the_hardware_template_needs_only_its_addresses(tmp_path):
         load_station("hardware-template")
     text = locate("hardware-template", "fixtures/stations", None).read_text(encoding="utf-8")
     for address in ("ASRL3::INSTR", "COM4"):
-        text = text.replace('address = ""', f'address = "{address}"', 1)
+        text = text.replace('\naddress = ""', f'\naddress = "{address}"', 1)
     (path := tmp_path / "mine.toml").write_text(text, encoding="utf-8")
     assert list(load_station(path).axes) == ["table", "tilt"]
