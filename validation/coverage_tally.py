@@ -15,7 +15,7 @@ from bench.core.record import Verdict
 LEAST_COVERED, MOST_LET_THROUGH, LEAST_GOOD_PASSED = 0.93, 0.035, 0.98
 GOOD = 0.75
 """A good unit uses no more than this share of any tolerance."""
-EVERY_ROUND = 10
+EVERY_ROUND = 20
 """One unit in this many runs every round, as one on a limit does."""
 
 

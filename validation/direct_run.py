@@ -102,11 +102,18 @@ class DirectRun(DirectBench):
         self.looks[self._procedure].append(look := self._evaluate[self._procedure](self.so_far()))
         return self._every_round or needs_more(look, self.product.limits)
 
+    def last_look(self, procedure):
+        """What `evaluate` gives for all of that procedure's rounds."""
+        looks, rig = self.looks[procedure], self.so_far()
+        stopped_early = len(looks) > rig.segments(procedure)[-1].round
+        return looks[-1] if stopped_early else self._evaluate[procedure](rig)
+
     def so_far(self):
         """What the fits need of a rig."""
-        self._feel()
-        period = self.timed_period()
-        self._rig.recorded = [self._segment(take, period) for take in self.takes]
+        if len(self._rig.recorded) < len(self.takes):
+            self._feel()
+            period = self.timed_period()
+            self._rig.recorded = [self._segment(take, period) for take in self.takes]
         return self._rig
 
     def timed_period(self):

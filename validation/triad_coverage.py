@@ -16,8 +16,8 @@ from bench.config.product import load_product
 from bench.config.station import load_station
 from bench.families.triad import naming
 from bench.families.triad.fitting import fit_triad
-from bench.families.triad.fixtures import _after_sweeping, _after_tumbling
 from bench.families.triad.procedure import RATES, TUMBLE
+from bench.families.triad.resting_gyros import fit_resting_gyros
 from instruments.units import STANDARD_GRAVITY, si_factor
 from instruments.virtual.physics import turned_by
 from instruments.virtual.sensors import Stimulus
@@ -145,7 +145,23 @@ def one_unit(seed, number, station=None):
         mounting=rng.normal(0, 0.5, 3),
         clock_error=rng.normal(0, 8e-5),
     )
-    evaluate = {TUMBLE: _after_tumbling, RATES: _after_sweeping}
+    fits = {}
+
+    def fitted(rig, sensor):
+        """The last look of the stopping rule and the verdict rest on the same fit."""
+        rows = len(rig.recorded if sensor == "gyro" else rig.segments(TUMBLE))
+        if (sensor, rows) not in fits:
+            fits[sensor, rows] = fit_triad(rig, sensor)
+        return fits[sensor, rows]
+
+    evaluate = {
+        TUMBLE: lambda rig: {
+            **naming.at_rest("accel", fitted(rig, "accel")),
+            **naming.at_rest("mag", fitted(rig, "mag")),
+            **naming.at_rest("gyro", fit_resting_gyros(rig)),
+        },
+        RATES: lambda rig: naming.in_motion("gyro", fitted(rig, "gyro")),
+    }
     run = DirectRun(
         product, station, draw_mechanics(station, rng), unit, evaluate, rng, every_round
     )
@@ -153,7 +169,7 @@ def one_unit(seed, number, station=None):
     found = {"clock.error": run.timed_period().clock_error(SAMPLE_RATE, accuracy)}
     truths = {"clock.error": unit.clock_error}
     for stream, spec in specs.items():
-        fit = fit_triad(rig, spec.column)
+        fit = fitted(rig, spec.column)
         found |= naming.in_motion(spec.column, fit) | naming.at_rest(spec.column, fit)
         truth = planted(spec, unit.mounting, fit.channels.model.ranges, run.takes[0].start)
         truth |= held_out_truth(run, spec, stream, fit)

@@ -43,9 +43,10 @@ def fit_to_field(
 ) -> ChannelFit:
     """Accelerometers against gravity, or magnetometers against the field. `axes` are nominal."""
     ranges = np.full(len(axes), np.linalg.norm(reference.vector))
+    stimulus = field_stimulus(seen, rig, reference)
     return _fit(
         seen,
-        lambda lean: seated(field_stimulus(seen, rig, reference, lean), seen, rig),
+        lambda lean: seated(stimulus(lean), seen, rig),
         2,
         axes,
         ranges,

@@ -53,11 +53,11 @@ class Observation:
 def batch_means(values: Array, turning: bool = False) -> Array:
     """Means of equal parts, with a sample that straddles two parts shared between them."""
     count = PROFILE_POINTS if turning else min(_BATCHES, len(values))
-    total = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0)])
-    edges = np.linspace(0, len(values), count + 1)
+    edges = np.arange(count + 1) * len(values) / count
     edges = edges if turning else np.round(edges)
-    sums = np.column_stack([np.interp(edges, np.arange(len(total)), column) for column in total.T])
-    return np.asarray(np.diff(sums, axis=0) / np.diff(edges)[:, None])
+    last = np.minimum(edges.astype(int), len(values) - 1)
+    sums = np.cumsum(values, axis=0)[last] - (last + 1 - edges)[:, None] * values[last]
+    return np.asarray((sums[1:] - sums[:-1]) / (edges[1:] - edges[:-1])[:, None])
 
 
 class Observations:

@@ -4,6 +4,7 @@ Each source of error is a factor `F` of shape (rows, 3, q): the error of the app
 `F·n`, with `n` standard normal. So errors that recur from pose to pose are not averaged away.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,22 +32,27 @@ class AppliedInput:
 
 
 def field_stimulus(
-    seen: Observations, rig: RigGeometry, reference: Reference, lean: Array
-) -> AppliedInput:
-    """A fixed vector seen from each pose. `lean` turns it, in standard deviations of two angles."""
+    seen: Observations, rig: RigGeometry, reference: Reference
+) -> Callable[[Array], AppliedInput]:
+    """A fixed vector seen from each pose, once it is turned by a lean.
+
+    The lean is in standard deviations of two angles.
+    """
     table, tilt = seen.table.mean(axis=1), seen.tilt.mean(axis=1)
     attitude = rig.attitude(table, tilt)
     across = np.linalg.svd(reference.vector[None])[2][1:] * reference.direction_accuracy / K95
-    base = rotation_matrix(lean @ across) @ reference.vector
-    vector = base @ attitude
     pointing = pointing_errors(rig, table, tilt, seen.approach)
-    errors = {
-        name: _turned(vector, turns)
-        for name, turns in joined(pointing.of_table, pointing.of_stage).items()
-    }
-    errors["reference size"] = vector[..., None] * reference.size_accuracy / K95
-    leaning = np.stack([np.cross(axis, base) @ attitude for axis in across], axis=-1)
-    return AppliedInput(vector, vector[:, None], errors, leaning)
+    turns = joined(pointing.of_table, pointing.of_stage)
+
+    def leaning_by(lean: Array) -> AppliedInput:
+        base = rotation_matrix(lean @ across) @ reference.vector
+        vector = base @ attitude
+        crossing = _crossing(vector)
+        errors = {name: crossing @ each for name, each in turns.items()}
+        errors["reference size"] = vector[..., None] * reference.size_accuracy / K95
+        return AppliedInput(vector, vector[:, None], errors, (np.cross(across, base) @ attitude).mT)
+
+    return leaning_by
 
 
 def rate_stimulus(seen: Observations, rig: RigGeometry, timing_accuracy: float) -> AppliedInput:
@@ -91,12 +97,12 @@ def _pointing_rates(seen: Observations, rig: RigGeometry, applied: Array) -> dic
         return {}
     sides = np.stack([seen.approach, np.where(travel, travel, seen.approach)], axis=1)[moving]
     ends = seen.table[moving].ravel(), seen.tilt[moving].ravel(), sides.reshape(-1, 2)
-    pointing = pointing_errors(rig, *ends)
+    pointing, crossing = pointing_errors(rig, *ends), _crossing(applied[moving])
 
     def rates(turns: Array) -> Array:
         first, last, found = turns[::2], turns[1::2], np.zeros((len(seen), *turns.shape[1:]))
         found[moving] = (last - first) / seen.duration[moving, None, None]
-        found[moving] += _turned(applied[moving], (first + last) / 2)
+        found[moving] += crossing @ (first + last) / 2
         return found
 
     tilting = travel[:, 1, None, None] != 0
@@ -106,9 +112,9 @@ def _pointing_rates(seen: Observations, rig: RigGeometry, applied: Array) -> dic
     )
 
 
-def _turned(vectors: Array, turns: Array) -> Array:
-    """What (rows, 3, q) small turns of the case add to (rows, 3) vectors that it feels."""
-    return np.asarray(np.cross(np.eye(3), vectors[:, None]) @ turns)
+def _crossing(vectors: Array) -> Array:
+    """(rows, 3, 3): from a small turn of the case to what it adds to each vector that it feels."""
+    return np.asarray(np.cross(np.eye(3), vectors[:, None]))
 
 
 def _earth_rate_errors(rig: RigGeometry) -> Array:
