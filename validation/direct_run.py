@@ -20,10 +20,10 @@ _ADAPTERS = (0.001, 0.004, 0.015625, 0.016, 0.02)
 """How often a serial adapter hands over its bytes."""
 
 
-def draw_station(station, rng):
+def draw_station(station, rng, coarsest=COARSEST):
     """Half keep their declared accuracies. The rest are coarser, and declare it."""
     coarser = max(axis.position_accuracy for axis in station.axes.values())
-    factor = (COARSEST / coarser) ** rng.uniform(-1, 1)
+    factor = (coarsest / coarser) ** rng.uniform(-1, 1)
     axes = {
         role: axis.model_copy(update={"position_accuracy": axis.position_accuracy * max(factor, 1)})
         for role, axis in station.axes.items()

@@ -20,6 +20,8 @@ from validation.coverage_tally import EVERY_ROUND, Tally, score
 from validation.direct_run import DirectRun, draw_mechanics, draw_station
 from validation.hrg_coverage import true_harmonics
 
+_COARSEST = 0.01
+"""Degrees. The fine errors of a coarser table would alone fill the limit on `ripple.residual`."""
 _DEG_H = np.radians(1 / 3600)
 _EVALUATE = {SPINS: results.after_spinning, RESTS: results.after_resting, NOISE: _so_far}
 
@@ -74,7 +76,10 @@ def planted(spec, period, clock_error):
 
 def one_unit(seed, number):
     (product, station), rng = setup(), np.random.default_rng([seed, number])
-    station, every_round = draw_station(station, rng), number % EVERY_ROUND == EVERY_ROUND - 1
+    station, every_round = (
+        draw_station(station, rng, _COARSEST),
+        number % EVERY_ROUND == EVERY_ROUND - 1,
+    )
     spec, rate = draw_resonator(rng), product.wire.sample_rate
     unit = SimpleNamespace(
         sensors=[spec.build(np.random.default_rng([seed, number, 1]), rate)],

@@ -1,7 +1,7 @@
 """One axis, with every command checked against its limits and every reading against its demand."""
 
 from collections.abc import Callable
-from math import degrees, inf, isfinite, radians, sqrt, tau
+from math import copysign, degrees, inf, isfinite, radians, sqrt, tau
 
 from bench.config.product import Envelope
 from bench.config.station import AxisConfig
@@ -32,6 +32,8 @@ class Drive:
         self.demand: float | None = None
         """Where the axis should be or is going; None while it spins or before it is known."""
         self.rate = 0.0
+        self.heading = 0.0
+        """The sign of the last move, which says on which side any backlash lies."""
         self.status = AxisStatus(0.0, False)
         self.read_at, self.timing = 0.0, 0.0
         """The position was taken within `timing` seconds of `read_at`."""
@@ -83,6 +85,7 @@ class Drive:
         """Start the move, and return how long it should take."""
         self.check_move(target, rate)
         duration = self.travel_time(target - self.position, rate)
+        self.heading = copysign(1.0, target - self.position)
         self.demand, self.holding = target, False
         self.axis.move_to(target, rate or self.max_rate, self.acceleration)
         return duration
@@ -109,6 +112,7 @@ class Drive:
         if self.rate:
             raise MotionError(f"the {self.role} is already spinning")
         self.demand, self.rate, self.holding = None, rate, False
+        self.heading = copysign(1.0, rate)
         self.axis.spin(rate, self.acceleration)
         return abs(rate) / self.acceleration
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from math import copysign, radians
 from typing import TYPE_CHECKING, Any, Protocol
 
 from bench.control.drive import Drive
@@ -25,6 +26,9 @@ Pose = tuple[float, float]
 """The table's angle and the tilt."""
 
 _LONG_DWELL = 120.0
+_STEP_BACK = radians(0.5)
+_NEGLIGIBLE_PLAY = 1e-4
+"""Of a turn's angle."""
 
 
 class SegmentSink(Protocol):
@@ -164,7 +168,11 @@ class Motion:
             self.move_by(axis, angle, rate)
             self.wait(still[1])
 
-        self.take(label, rest_turn_rest, lambda: self.goto(*start), axis=axis, rate=rate, **meta)
+        def approach() -> None:
+            self.goto(*start)
+            self._take_up_backlash(self._drive(axis), angle)
+
+        self.take(label, rest_turn_rest, approach, axis=axis, rate=rate, **meta)
 
     def send(self, line: str, route: Route = "unit", clear: str | None = None) -> None:
         """Send a line to the units, or to the auxiliary instrument that `route` names.
@@ -201,6 +209,15 @@ class Motion:
     def move_times(self, starts: Array, ends: Array) -> Array:
         """(m, n) seconds from each of (m, 2) poses to each of (n, 2)."""
         return move_times(starts, ends, self._stage.drives)
+
+    def _take_up_backlash(self, drive: Drive, angle: float) -> None:
+        """Step back and return, so that a turn through `angle` begins with no lost motion."""
+        play, here = drive.config.accuracy.position, drive.position
+        back = here - copysign(_STEP_BACK + 4 * play, angle)
+        matters = play > _NEGLIGIBLE_PLAY * abs(angle) and drive.heading * angle <= 0
+        if matters and not drive.manual and drive.within_travel(back):
+            for target in (back, here):
+                self._stage.move({drive.role: target})
 
     def _spin(self, rate: float, seconds: float) -> None:
         self._drive("table")

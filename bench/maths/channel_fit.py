@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bench.core.estimate import K95, Array, Estimate
 from bench.maths import triad_model
 from bench.maths.observations import Observations
-from bench.maths.worst_case import largest, largest_miss, worst_case
+from bench.maths.worst_case import largest_miss, worst_case
 
 UNOBSERVED = "unobserved"
 NOT_OBSERVABLE = "not observable with the motions that this station could make"
@@ -22,6 +22,8 @@ _BLIND_STEP = 0.05
 _MOST_UNOBSERVED = 0.1
 """A value is not reported if more than this share of its variance is the prior's."""
 _CURVE = triad_model.shape_terms(np.linspace(-1, 1, 41))[:, 1:]
+_CURVE_CHANCES = 4
+"""A curve of two terms strays as far as the worst of about this many separate points."""
 
 
 @dataclass(frozen=True)
@@ -148,11 +150,16 @@ class ChannelFit:
     def nonlinearities(self) -> list[Estimate]:
         """The largest departure from the two half-range chords, as a fraction of the range."""
 
+        weights, covariances, hidden = self._propagate(
+            lambda model: model.shape[:, 1:] / triad_model.scale_factors(model.matrix)[:, None]
+        )
+
         def of(channel: int) -> Estimate:
-            return self.worst(
-                lambda m: m.shape[channel, 1:] / np.linalg.norm(m.matrix[channel]),
-                lambda weights: largest(weights @ _CURVE.T),
-            )
+            own = slice(2 * channel, 2 * channel + 2)
+            if any(hidden[own]):
+                return Estimate.unobservable(max(hidden[own]))
+            along = {name: _CURVE @ each[own, own] @ _CURVE.T for name, each in covariances.items()}
+            return largest_miss(_CURVE @ weights[own], along, _CURVE_CHANCES)
 
         return self._of_whole_curve([of(channel) for channel in range(len(self.drift))])
 

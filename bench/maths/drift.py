@@ -8,6 +8,8 @@ from bench.core.estimate import Array
 _FEWEST_FREE = 5
 _MISFIT_SHARES = {0.0: 0.55, 0.5: 0.15, 0.9: 0.15, 0.98: 0.15}
 """The share of the excess that is misfit, and how likely that is before the data are seen."""
+_WARM_UP_STEPS = np.array([7.0, 30.0])
+"""Time constants, in steps from one of the first rests to the next."""
 _LEVELS = np.logspace(-6, 4, 120)
 
 
@@ -18,6 +20,17 @@ def random_walk_covariance(start: Array, duration: Array) -> Array:
     covariance = np.minimum.outer(middle, middle)
     np.fill_diagonal(covariance, since + duration / 3)
     return np.asarray(covariance)
+
+
+def warm_up_shapes(start: Array, duration: Array) -> Array:
+    """(stretches, 2): a quick and a slow warm-up of unit size, less their values at the first start.
+
+    They die away from the earliest instant, which comes last if the times have been negated.
+    """
+    age = np.abs(np.append(start + duration / 2, start.min()))
+    pace = np.median(np.diff(np.sort(age[:-1])[:10])) if len(start) > 1 else 1.0
+    left = np.exp(-np.outer(age - age.min(), 1 / (_WARM_UP_STEPS * max(pace, 1e-3))))
+    return np.asarray(left[:-1] - left[-1])
 
 
 def misfit_covariance(motion: NDArray[np.intp]) -> Array:

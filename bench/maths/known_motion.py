@@ -16,7 +16,12 @@ from numpy.typing import NDArray
 
 from bench.core.estimate import K95, Array
 from bench.maths.channel_fit import UNOBSERVED, ChannelFit, ChannelModel, Residuals
-from bench.maths.drift import excess_variances, misfit_covariance, random_walk_covariance
+from bench.maths.drift import (
+    excess_variances,
+    misfit_covariance,
+    random_walk_covariance,
+    warm_up_shapes,
+)
 from bench.maths.observations import Observations
 from bench.maths.pointing import BACKLASH
 from bench.maths.rig_geometry import Reference, RigGeometry, X
@@ -30,6 +35,8 @@ _PASSES = 4
 _ASSUMED_BEND = 1e-3
 """Of the range, at 95 %: each way in which a channel may bend though the fit is linear. A larger
 bend that the data show in any channel takes its place."""
+_ASSUMED_WARM_UP = 1.5
+"""In deviations of the noisiest mean, since so little would go unseen. Likewise a least size."""
 _WEIGHT_PER_BEND = 1 / np.abs(shape_terms(np.linspace(0, 1, 101))).max(axis=0)
 
 
@@ -99,6 +106,8 @@ def _fit(
     rounding = {"resolution": _block_diagonal(seen.rounding)} if seen.rounding.any() else {}
     shapes = random_walk_covariance(seen.start, seen.duration), misfit_covariance(seen.motion)
     excess, bend = np.zeros((2, channels)), 0.0 if nonlinear else _ASSUMED_BEND / K95
+    warming = warm_up_shapes(seen.start, seen.duration)
+    warmth = _ASSUMED_WARM_UP * np.sqrt(np.diag(noise).reshape(channels, rows).max(axis=1))
 
     for attempt in range(_PASSES):
         if attempt < _PASSES - 1:  # the last pass only takes up the excess
@@ -108,7 +117,8 @@ def _fit(
         terms = model.terms(stimulus.vector, stimulus.history, stimulus.force)
         design = np.hstack([_block_diagonal(terms), _through(model, stimulus.lean)]) * spreads
         bends = _block_diagonal(terms[..., 4:7] * _WEIGHT_PER_BEND) * bend
-        known = of_bench + _outer(bends)
+        warm_up = np.kron(np.diag(warmth), warming)
+        known = of_bench + _outer(bends) + _outer(warm_up)
         # Relative to the nominal unit on a level base, where the priors are centred.
         target = seen.mean.T.ravel() - np.einsum("crk,ck->cr", terms, nominal).ravel()
         target += _through(model, stimulus.lean) @ linearised_at
@@ -122,6 +132,8 @@ def _fit(
         lean = solution[nominal.size :]
         if attempt < _PASSES - 2:
             bend *= max(np.abs(bends.T @ surprise @ target).max(), 1.0)
+            found = np.linalg.norm((warm_up.T @ surprise @ target).reshape(channels, -1), axis=1)
+            warmth = warmth * np.maximum(found, 1.0)
 
     own_gain = (gain * spreads[:, None])[: nominal.size]
     unknown = (leftover * spreads[:, None])[: nominal.size]
@@ -132,7 +144,7 @@ def _fit(
         return found | {name: _outer(weights @ each) for name, each in station.items()}
 
     covariances = through(own_gain) | {
-        "drift": own_gain @ drift @ own_gain.T,
+        "drift": own_gain @ (drift + _outer(warm_up)) @ own_gain.T,
         "misfit": own_gain @ misfit @ own_gain.T,
         "non-linearity": _outer(own_gain @ bends),
         "reference direction": _outer(unknown[:, nominal.size :]),

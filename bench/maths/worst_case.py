@@ -15,15 +15,18 @@ def largest(deviations: Array) -> Array:
     return np.asarray(np.abs(deviations).max(axis=-1))
 
 
-def largest_miss(misses: Array, covariances: Mapping[str, Array]) -> Estimate:
-    """The largest of some measured misses.
+def largest_miss(misses: Array, covariances: Mapping[str, Array], separate: int = 0) -> Estimate:
+    """The largest of some measured misses, of which only `separate` may be independent.
 
     Noise inflates a maximum, so the interval is lopsided. Its top needs only the truly largest miss
     to lie within its own interval, but its bottom needs all of them to.
     """
     variances = {source: np.maximum(np.diag(each), 0) for source, each in covariances.items()}
     sizes, spreads = np.abs(misses), np.sqrt(np.sum(list(variances.values()), axis=0))
-    tops, for_all = sizes + K95 * spreads, NormalDist().inv_cdf(1 - 0.025 / len(misses))
+    tops, for_all = (
+        sizes + K95 * spreads,
+        NormalDist().inv_cdf(1 - 0.025 / (separate or len(misses))),
+    )
     found = Estimate.between(sizes.max(), max((sizes - for_all * spreads).max(), 0.0), tops.max())
     parts = {source: float(np.sqrt(each[tops.argmax()])) for source, each in variances.items()}
     whole, reach = spreads[tops.argmax()], found.uncertainty or 0.0

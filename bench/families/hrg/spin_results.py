@@ -1,6 +1,6 @@
 """What the spins show from the rate output alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +39,8 @@ class SpinResults:
     def ripple(self) -> RippleReadings:
         if isinstance(self._fitted, str):
             return RippleReadings.unobservable(self._fitted)
-        return RippleReadings.of(self._fitted, self._hidden(self._fitted))
+        readings = RippleReadings.of(self._fitted, self._hidden(self._fitted))
+        return replace(readings, residual=self._less_the_table(readings.residual))
 
     @property
     def table_ripple(self) -> Estimate:
@@ -129,6 +130,16 @@ class SpinResults:
     @property
     def _declared(self) -> Array:
         return np.array([motion.declared for motion in self.recorded.table_motions])
+
+    def _less_the_table(self, residual: Estimate) -> Estimate:
+        """The table's fine angle errors add to it unseen, so they must not make the unit FAIL."""
+        assert self.fit and residual.span and residual.value is not None
+        table = self.recorded.geometry.table.position / self.fit.longest.windows.width
+        low, high = residual.span
+        least = float(np.sqrt(max(low**2 - table**2, 0.0)))
+        found = Estimate.between(residual.value, least, high)
+        added = np.sqrt(max((residual.value - least) ** 2 - (residual.value - low) ** 2, 0.0))
+        return replace(found, budget={**residual.budget, "table angle": float(added)})
 
     def _hidden(self, fit: RippleFit) -> float:
         """The part of the once-per-turn line that read-back does not show: it may be the unit's.

@@ -16,6 +16,7 @@ from bench.core.estimate import K95, Array, Estimate
 from bench.families.hrg.maths.harmonic_size import pooled_size
 from bench.families.hrg.maths.hrg_noise import angle_variance, cramer_rao_variance
 from bench.families.hrg.maths.hrg_pickoff import Pickoffs
+from bench.maths.rest_noise import tapered_sums
 
 _TINY = 1e-30
 
@@ -60,6 +61,12 @@ class Rest:
         known = np.isfinite(self.rate)
         return float(np.average(self.rate[known], weights=weights[known]))
 
+    @property
+    def drift_variance(self) -> float:
+        """Of `drift`, from two contrasts within the rest that are about as noisy."""
+        filled = np.where(np.isfinite(self.rate), self.rate, self.drift)
+        return float(np.mean(tapered_sums(filled[:, None])[1:] ** 2))
+
 
 def angle_noise(rests: Sequence[Rest]) -> Estimate:
     """One sample's deviation of the output angle at the worst wave angle, in radians.
@@ -88,7 +95,8 @@ def _worst_deviation(rests: Sequence[Rest], variances: Array, spread: float) -> 
 def drift(rests: Sequence[Rest]) -> tuple[Estimate, Estimate]:
     """The bias, and the amplitude of the drift that depends on the wave's angle, in rad/s.
 
-    Their uncertainty is the rests' own scatter, so it holds the table's settling too.
+    Their uncertainty is the rests' own scatter, so it holds the table's settling too. A few rests
+    may agree by chance, so it is no less than what the noise within them accounts for.
     """
     drifts = np.array([rest.drift for rest in rests])
     shares = 1 / np.array([rest.count for rest in rests])
@@ -96,8 +104,11 @@ def drift(rests: Sequence[Rest]) -> tuple[Estimate, Estimate]:
     for members, basis, solver in _series(rests):
         left = drifts[members] - basis @ solver @ drifts[members]
         squares, spare = squares + left**2 @ (1 / shares[members]), spare + len(left) - 3
-    error_variances = shares * squares / spare + _TINY
-    mean, swing, _ = _over_wave(rests, drifts, error_variances, float(stdtrit(spare, 0.975)))
+    coverage = float(stdtrit(spare, 0.975))
+    within = np.mean([rest.drift_variance * rest.count for rest in rests])
+    within *= (stdtrit(2 * len(rests), 0.975) / coverage) ** 2
+    error_variances = shares * max(squares / spare, within) + _TINY
+    mean, swing, _ = _over_wave(rests, drifts, error_variances, coverage)
     return mean.scaled(1.0, "rad/s"), swing.scaled(1.0, "rad/s")
 
 
