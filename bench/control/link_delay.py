@@ -9,10 +9,12 @@ from bench.capture.segment import Segment
 from bench.core.estimate import Array
 from bench.maths.stream_delay import gross_delay
 
-_STRETCH, _SHORTEST = 20.0, 5.0
+_STRETCH = 20.0
+_LEAST_MOTION, _FEWEST_MOVES = 6.0, 2
+"""In a stretch. With less, the fit has terms enough to explain it at any delay."""
 _LEAD_IN = 3.0
 _LONGEST_GAP = 2.0
-"""Between readings. A longer one is a wait for the operator, who may have moved anything."""
+"""Between readings. A longer one is a wait for the operator, who may have moved the fixture."""
 _MOVING = np.radians(0.3)
 
 
@@ -46,11 +48,15 @@ def link_delay_fault(
 
 def _stretches(readback: Array, start: float, end: float) -> Iterator[tuple[float, float]]:
     times = readback[0]
-    moves = times[:-1][np.abs(np.diff(readback[1:])).max(axis=0, initial=0) > _MOVING]
-    gaps = times[:-1][np.diff(times) > _LONGEST_GAP]
+    steps = np.diff(times)
+    moving = (np.abs(np.diff(readback[1:])).max(axis=0, initial=0) > _MOVING)[steps > 0]
+    times, steps = times[:-1][steps > 0], steps[steps > 0]
+    moves, gaps = times[moving], times[steps > _LONGEST_GAP]
     while len(moves := moves[moves >= start]) and moves[0] < end:
         first = moves[0]
         last = min(first + _STRETCH, end, *gaps[gaps >= first][:1])
-        if last - first > _SHORTEST:
+        inside = moving & (times >= first) & (times < last)
+        starts = np.count_nonzero(np.diff(inside.astype(int), prepend=0) > 0)
+        if steps[inside].sum() > _LEAST_MOTION and starts >= _FEWEST_MOVES:
             yield first, last
         start = last + 1e-6

@@ -170,7 +170,7 @@ class Motion:
 
         def approach() -> None:
             self.goto(*start)
-            self._take_up_backlash(self._drive(axis), angle)
+            self._take_up_backlash(axis, angle)
 
         self.take(label, rest_turn_rest, approach, axis=axis, rate=rate, **meta)
 
@@ -210,14 +210,22 @@ class Motion:
         """(m, n) seconds from each of (m, 2) poses to each of (n, 2)."""
         return move_times(starts, ends, self._stage.drives)
 
-    def _take_up_backlash(self, drive: Drive, angle: float) -> None:
-        """Step back and return, so that a turn through `angle` begins with no lost motion."""
-        play, here = drive.config.accuracy.position, drive.position
-        back = here - copysign(_STEP_BACK + 4 * play, angle)
-        matters = play > _NEGLIGIBLE_PLAY * abs(angle) and drive.heading * angle <= 0
-        if matters and not drive.manual and drive.within_travel(back):
-            for target in (back, here):
-                self._stage.move({drive.role: target})
+    def _take_up_backlash(self, axis: str, angle: float) -> None:
+        """Step back and return, so that a turn through `angle` begins with no lost motion.
+
+        The table, which says about which of the unit's axes a tilt turns, always comes forwards.
+        """
+        backs = {}
+        for role, heading in {"table": 1.0, axis: copysign(1.0, angle)}.items():
+            if (drive := self._stage.drives.get(role)) and not drive.manual:
+                play = drive.config.accuracy.position
+                back = drive.position - heading * (_STEP_BACK + 4 * play)
+                matters = play > _NEGLIGIBLE_PLAY * abs(angle) and drive.heading != heading
+                if matters and drive.within_travel(back):
+                    backs[role] = back
+        here = {role: self._drive(role).position for role in backs}
+        self._stage.move(backs)
+        self._stage.move(here)
 
     def _spin(self, rate: float, seconds: float) -> None:
         self._drive("table")

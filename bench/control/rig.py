@@ -70,6 +70,8 @@ class Rig:
 
     def delay_fault(self, name: str) -> str:
         """Why the data of those motions so far came too late to be used; empty if they did not."""
+        if any(axis.driver == "manual" for axis in self.station.axes.values()):
+            return ""  # nothing records when a hand moved
         sensors = sensed_columns(self.product.wire.units())
         return link_delay_fault(self.capture, self.segments(name), sensors)
 

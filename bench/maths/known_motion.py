@@ -35,7 +35,7 @@ _PASSES = 4
 _ASSUMED_BEND = 1e-3
 """Of the range, at 95 %: each way in which a channel may bend though the fit is linear. A larger
 bend that the data show in any channel takes its place."""
-_ASSUMED_WARM_UP = 1.5
+_ASSUMED_WARM_UP = 1.0
 """In deviations of the noisiest mean, since so little would go unseen. Likewise a least size."""
 _WEIGHT_PER_BEND = 1 / np.abs(shape_terms(np.linspace(0, 1, 101))).max(axis=0)
 

@@ -15,7 +15,7 @@ EARLIEST, LATEST = -0.15, 0.5
 
 _BLOCK = 0.25
 _DELAYS = np.linspace(-10.0, 12.0, 441)
-_PROMPT, _EXPLAINED = 0.005, 0.03
+_PROMPT, _EXPLAINED = 0.02, 0.03
 """The shares of the output's variance that may be left: to look no further, and to name a delay."""
 _BETTER = 4.0
 
