@@ -23,7 +23,7 @@ def random_walk_covariance(start: Array, duration: Array) -> Array:
 
 
 def warm_up_shapes(start: Array, duration: Array) -> Array:
-    """(stretches, 2): a quick and a slow warm-up of unit size, less their values at the first start.
+    """(stretches, 2): a quick and a slow unit warm-up, less their values at the first start.
 
     They die away from the earliest instant, which comes last if the times have been negated.
     """
