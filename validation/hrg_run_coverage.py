@@ -4,6 +4,7 @@ python -m validation.hrg_run_coverage [UNITS [SEED]]
 """
 
 import sys
+from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
@@ -28,7 +29,9 @@ _EVALUATE = {SPINS: results.after_spinning, RESTS: results.after_resting, NOISE:
 
 @cache
 def setup():
-    return load_product("hrg-rate-only"), load_station()
+    product = load_product("hrg-rate-only")
+    sections = {key: product.sections[key] for key in ("hrg", "noise")}
+    return replace(product, sections=sections), load_station()
 
 
 def draw_resonator(rng):

@@ -9,7 +9,7 @@ from bench.capture.segment import Segment
 from bench.core.estimate import Array
 from bench.maths.stream_delay import gross_delay
 
-_STRETCH = 20.0
+_ENOUGH_MOTION, _LONGEST_STRETCH = 12.0, 90.0
 _LEAST_MOTION, _FEWEST_MOVES = 6.0, 2
 """In a stretch. With less, the fit has terms enough to explain it at any delay."""
 _LEAD_IN = 3.0
@@ -42,7 +42,7 @@ def link_delay_fault(
     return (
         f"the unit's data arrive with a delay of about {delay:.2f} s, but the slot's `latency` is "
         f"{declared:g} s, so they cannot be matched to the motion; mend the link, or if the delay "
-        "is the link's and steady, declare it in the station file"
+        "is the link's and steady, declare it and its `latency_accuracy` in the station file"
     )
 
 
@@ -54,7 +54,8 @@ def _stretches(readback: Array, start: float, end: float) -> Iterator[tuple[floa
     moves, gaps = times[moving], times[steps > _LONGEST_GAP]
     while len(moves := moves[moves >= start]) and moves[0] < end:
         first = moves[0]
-        last = min(first + _STRETCH, end, *gaps[gaps >= first][:1])
+        enough = times[np.cumsum(steps * (moving & (times >= first))) > _ENOUGH_MOTION][:1] + 2
+        last = min(first + _LONGEST_STRETCH, end, *enough, *gaps[gaps >= first][:1])
         inside = moving & (times >= first) & (times < last)
         starts = np.count_nonzero(np.diff(inside.astype(int), prepend=0) > 0)
         if steps[inside].sum() > _LEAST_MOTION and starts >= _FEWEST_MOVES:

@@ -25,6 +25,7 @@ class Rig:
         """Called once, before the first procedure that belongs to no phase such as "as found: "."""
         self._performed: dict[str, list[Segment]] = {}
         self._prefix, self._whole = "", self
+        self._delay_fault = ""
 
     def during(self, phase: str) -> "Rig":
         """The same rig, with procedures that are recorded apart, as "PHASE: NAME"."""
@@ -35,6 +36,7 @@ class Rig:
     def perform(self, name: str, procedure: Procedure) -> list[Segment]:
         """The segments of the motions called `name`. They are run only if not yet recorded."""
         name = self._prefix + name
+        self._require_timely()
         if (prelude := self.prelude) and ": " not in name:
             self.prelude = None
             prelude()
@@ -45,8 +47,8 @@ class Rig:
             if not self.capture.is_complete(name):
                 missing = f"the capture does not hold all the motions of {name!r}"
                 raise BenchError([missing, *self.capture.rejections()][-1])
-            if fault := self.delay_fault(name):
-                raise BenchError(fault)
+            self.delay_fault(name)
+            self._require_timely()
             self._performed[name] = segments
         return self._performed[name]
 
@@ -59,6 +61,7 @@ class Rig:
 
         A replay, or another unit's plan, has later ones already; they must not alter a result.
         """
+        self._require_timely()
         takes = self.capture.entries("take")
         asked = [n for n, take in enumerate(takes, 1) if take["procedure"] in self._performed]
         return takes[: max(asked, default=0)]
@@ -69,11 +72,12 @@ class Rig:
         return self._performed.get(name) or self.capture.segments(name)
 
     def delay_fault(self, name: str) -> str:
-        """Why the data of those motions so far came too late to be used; empty if they did not."""
-        if any(axis.driver == "manual" for axis in self.station.axes.values()):
-            return ""  # nothing records when a hand moved
-        sensors = sensed_columns(self.product.wire.units())
-        return link_delay_fault(self.capture, self.segments(name), sensors)
+        """Why the data so far came too late to be used, after which none are given out; or ""."""
+        whole, by_hand = self._whole, any(a.driver == "manual" for a in self.station.axes.values())
+        if not (whole._delay_fault or by_hand):  # nothing records when a hand moved
+            sensors = sensed_columns(self.product.wire.units())
+            whole._delay_fault = link_delay_fault(self.capture, whole.segments(name), sensors)
+        return whole._delay_fault
 
     def readings(self, name: str) -> list[tuple[float, dict[str, float]]]:
         """The times and readings so far of that auxiliary instrument."""
@@ -89,3 +93,7 @@ class Rig:
         period = self.capture.stream.period(takes[-1]["bytes"])
         accuracy = self.station.config.site.clock_accuracy
         return period.clock_error(self.product.wire.sample_rate, accuracy)
+
+    def _require_timely(self) -> None:
+        if self._whole._delay_fault:
+            raise BenchError(self._whole._delay_fault)

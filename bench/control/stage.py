@@ -51,8 +51,8 @@ class Stage:
     @property
     def timed(self) -> Drive:
         """The axis by whose query a poll is timed: the table, unless only the tilt moves."""
-        table_rests = self.table.holding or "table" not in self.drives
-        return self.tilt if self.tilt and not self.tilt.holding and table_rests else self.table
+        tilting = self.tilt and not self.tilt.holding and not self.table.status.moving
+        return self.tilt if self.tilt and tilting else self.table
 
     def note_settling(self, seconds: float, roles: Iterable[str] | None = None) -> None:
         """The units took this long to become calm after the last move, or after one of `roles`."""

@@ -2,6 +2,7 @@
 
 import pytest
 
+from bench.capture.reader import read_journal
 from tests.support.files import by_name, with_verdict, write
 
 pytestmark = pytest.mark.slow
@@ -43,22 +44,22 @@ def test_backlash_does_not_let_a_scale_factor_through(run_unit, station, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("mechanics", "floor", "unit", "longest"),
+    ("mechanics", "floor", "unit"),
     [
-        (RINGING, "", "", 140),
-        ("", "", "filter_ms = 40", 80),
-        ("dither = 0.001\ndither_frequency = 23", "[virtual]\nfloor_vibration = 1e-3", "", 80),
+        (RINGING, "", ""),
+        ("", "", "filter_ms = 40"),
+        ("dither = 0.001\ndither_frequency = 23", "[virtual]\nfloor_vibration = 1e-3", ""),
     ],
     ids=["ringing fixture", "filter in the unit", "dither and floor"],
 )
-def test_gyros_are_decided_in_one_round(
-    run_unit, station, tmp_path, mechanics, floor, unit, longest
-):
+def test_gyros_are_decided_in_one_round(run_unit, station, tmp_path, mechanics, floor, unit):
     product = write(tmp_path, "p.toml", GYROS_AT_REST)
     unit = write(tmp_path, "u.toml", f'extends = "imu/good"\n[accel]\n{unit}\n[gyro]\n{unit}')
     record = run_unit(product, unit, station=station(mechanics, other=floor), seed=1)
     assert record.verdict == "PASS"
-    assert record.table_time_s < longest
+    assert {take["round"] for take in read_journal(run_unit.outcome.folder) if "round" in take} == {
+        0
+    }
     for axis, truth in GYRO_BIASES.items():
         bias = by_name(record)[f"gyro.bias.{axis}"]
         assert abs(bias.value - truth) <= bias.uncertainty < 15
@@ -86,7 +87,8 @@ def test_a_delay_on_the_link_is_named(run_unit, station, product, true, declared
 
 
 def test_a_declared_delay_does_no_harm(run_unit, station):
-    late = 'slots = [{ port = "virtual", latency = 1.5 }]\n[virtual]\nlatency = 1.502'
+    late = 'slots = [{ port = "virtual", latency = 1.5, latency_accuracy = 0.005 }]'
+    late += "\n[virtual]\nlatency = 1.502"
     record = run_unit("triaxial", station=station(other=late), seed=1)
     assert (record.verdict, record.reasons) == ("PASS", [])
 

@@ -1,10 +1,12 @@
 """Each output's latency against the axes' read-back, from the moves that the run made anyway."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from math import radians
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from bench.core.estimate import Array, Estimate
@@ -21,7 +23,11 @@ _LONGEST_TURN = 3.0
 _NEAR = 9
 """Readings around a move that show what the output is at rest."""
 
-_Delays = Iterator[tuple[str, Estimate]]
+_SLOW = 0.005
+"""Half the length of a slow exchange, in seconds."""
+
+_Pair = tuple[Estimate, Estimate | None]
+_Delays = Iterator[tuple[str, _Pair]]
 
 
 class Latencies:
@@ -29,22 +35,27 @@ class Latencies:
 
     def __init__(self, stream: WholeStream) -> None:
         self._stream, self._rig = stream, stream.rig
-        self._found: dict[str, list[Estimate]] = defaultdict(list)
+        self._found: dict[str, list[_Pair]] = defaultdict(list)
         self._timings: list[float] = []
+        self._shortest: list[float] = []
+        self._excess = np.zeros(0)
 
     def of(self, column: str) -> Estimate | None:
         """None if no motor changed that column's input."""
         if not self._found[column]:
             return None
-        delay = maths.pooled_delay(self._found[column])
+        plain, shortest = zip(*self._found[column], strict=True)
+        found = [self._pooled(plain, float(np.mean(self._timings)))]
+        if all(shortest):
+            found.append(self._pooled(shortest, max(self._shortest)))
+        return min(found, key=lambda each: each.uncertainty or np.inf)
+
+    def _pooled(self, delays: Sequence[Estimate], timing: float) -> Estimate:
+        delay = maths.pooled_delay(delays)
         if delay.value is None:
             return delay
-        slot = self._rig.station.config.slots[self._rig.capture.slot]
-        budget = {
-            **delay.budget,
-            "link latency": slot.latency_uncertainty,
-            "read-back timing": float(np.mean(self._timings)),
-        }
+        link = self._rig.station.config.slots[self._rig.capture.slot].latency_uncertainty
+        budget = {**delay.budget, "link latency": link, "read-back timing": timing}
         return Estimate.from_budget(delay.value, budget, "s")
 
     def add(self, stretch: Stretch) -> None:
@@ -64,16 +75,33 @@ class Latencies:
         used = clear & maximum_filter1d(np.append(moving, False), _NEAR)
         if (used[:-1] & moving).sum() < _LEAST_READINGS:
             return
-        # While both move, the tilt is asked as soon as the table has answered.
-        asked = time + 2 * readings["timing"] * np.append(False, moved["table"])
-        angles = readings["table"], np.interp(time, np.maximum.accumulate(asked), readings["tilt"])
-        self._timings += readings["timing"][:-1][used[:-1] & moving].tolist()
+        timings = readings["timing"][:-1][used[:-1] & moving]
         alone = used[:-1] & used[1:] & ~(moved["table"] & moved["tilt"])
-        for column, delay in (
+        # While the table moves, the tilt is asked as soon as the table has answered.
+        behind = (readings["timing"] + timings.mean()) * np.append(moved["table"], False)
+        asked = np.maximum.accumulate(time + behind)
+        angles = readings["table"], np.interp(time, asked, readings["tilt"])
+        self._timings += timings.tolist()
+        self._excess = np.maximum(readings["timing"] - timings.min(), 0.0)
+        self._shortest.append(float(timings.min()))
+        for column, delays in (
             *self._of_gyros(stretch, time, *angles, alone, moving),
             *self._of_fields(stretch, time, *angles, used),
         ):
-            self._found[column].append(delay)
+            self._found[column].append(delays)
+
+    def _fit(self, reader: Callable[[Array], maths.Reader], time: Array, basis: Array) -> _Pair:
+        """As if each reading were taken in mid-exchange; and as if all exchanges were the shortest.
+
+        A controller reads its encoder at some point in an exchange. Exchanges of several lengths
+        show where, for all but the part of their length that they share.
+        """
+        plain = maths.fit_delay(reader(time), basis)
+        if plain.value is None or np.mean(self._excess) < _SLOW:
+            return plain, None
+        early, late = (reader(time + side * self._excess) for side in (-1, 1))
+        effect = (late(np.array([[plain.value]])) - early(np.array([[plain.value]])))[0]
+        return plain, maths.fit_delay(reader(time), maths.orthonormal(np.c_[basis, effect]))
 
     def _columns(self, wanted: Callable[[str], bool]) -> list[str]:
         columns = sensor_columns(self._rig.product)
@@ -96,11 +124,10 @@ class Latencies:
         reference = np.column_stack([turned[ends] - turned[starts], time[ends] - time[starts]])
         basis, rates = maths.orthonormal(reference), (steps / np.diff(time)[:, None])[used]
         for column in columns:
-            output = stretch.columns[column]
-            read = maths.integral_over(stretch.time, output, time[starts], time[ends])
-            gains = np.linalg.lstsq(reference, read(np.zeros((1, 1)))[0], rcond=1e-3)[0]
+            reader = partial(_turned, stretch, column, np.array([starts, ends]))
+            gains = np.linalg.lstsq(reference, reader(time)(np.zeros((1, 1)))[0], rcond=1e-3)[0]
             if np.ptp(rates @ gains[:3]) > _LEAST_RATE:
-                yield column, maths.fit_delay(read, basis)
+                yield column, self._fit(reader, time, basis)
 
     def _of_fields(
         self, stretch: Stretch, time: Array, table: Array, tilt: Array, used: Mask
@@ -123,11 +150,20 @@ class Latencies:
             direction = field.vector @ attitude / np.linalg.norm(field.vector)
             turning = np.gradient(direction, time, axis=0)[used]
             for column in own if used.sum() > 3 * basis.shape[1] else ():
-                read = maths.smoothed_at(stretch.time, stretch.columns[column], time[used])
-                axis = np.linalg.lstsq(direction[used], read(np.zeros((1, 1)))[0], rcond=1e-3)[0]
+                reader = partial(_smoothed, stretch, column, used)
+                prompt = reader(time)(np.zeros((1, 1)))[0]
+                axis = np.linalg.lstsq(direction[used], prompt, rcond=1e-3)[0]
                 brisk = np.abs(turning @ axis) > _LEAST_RATE * np.linalg.norm(axis)
                 if brisk.sum() >= _LEAST_READINGS:
-                    yield column, maths.fit_delay(read, basis)
+                    yield column, self._fit(reader, time, basis)
+
+
+def _turned(stretch: Stretch, column: str, spans: NDArray[np.intp], time: Array) -> maths.Reader:
+    return maths.integral_over(stretch.time, stretch.columns[column], *time[spans])
+
+
+def _smoothed(stretch: Stretch, column: str, used: Mask, time: Array) -> maths.Reader:
+    return maths.smoothed_at(stretch.time, stretch.columns[column], time[used])
 
 
 def _in_table(table: Array, about_table: Array, about_tilt: Array) -> Array:
