@@ -19,6 +19,7 @@ _ASSUMED_LINEAR = "not observable, since the product asks for a linear fit"
 _LEAST_REACH = 0.7
 _STEP = 1e-7
 _BLIND_STEP = 0.05
+_COARSEST = 0.05
 _MOST_UNOBSERVED = 0.1
 """A value is not reported if more than this share of its variance is the prior's."""
 _CURVE = triad_model.shape_terms(np.linspace(-1, 1, 41))[:, 1:]
@@ -176,6 +177,17 @@ class ChannelFit:
             return Estimate.unobservable(NOT_OBSERVABLE)
         return largest_miss(residuals.held_out, residuals.held_out_covariances)
 
+    @cached_property
+    def _too_coarse(self) -> Array:
+        """The variance of each element of the matrix that the noise all but hides; else 0.
+
+        The Earth's rate alone shows a gyro's axis so roughly that no linear propagation holds.
+        """
+        noise = np.diag(self.covariances["noise"]).reshape(self.model.coefficients.shape)
+        scales = np.maximum(triad_model.scale_factors(self.model.matrix), 1.0)[:, None]
+        coarse = (noise > (_COARSEST * scales) ** 2) & (np.arange(noise.shape[1]) < 3)
+        return np.ravel(noise * coarse)
+
     def _of_whole_curve(self, estimates: list[Estimate]) -> list[Estimate]:
         """A part of the range that the bench never reached must not be extrapolated into."""
         why = NOT_OBSERVABLE if self.nonlinear else _ASSUMED_LINEAR
@@ -206,7 +218,7 @@ class ChannelFit:
             }
             prior = np.diag(covariances.pop(UNOBSERVED))
             variance = np.sum([np.diag(each) for each in covariances.values()], axis=0)
-            unseen = prior > _MOST_UNOBSERVED * variance
+            unseen = prior + slopes**2 @ self._too_coarse > _MOST_UNOBSERVED * variance
             # A norm has no slope across its own direction, yet depends on what lies there.
             for change in self.blind_spots:
                 unseen |= (at(_BLIND_STEP * change) - values) ** 2 > variance
