@@ -185,7 +185,7 @@ class ChannelFit:
         """
         noise = np.diag(self.covariances["noise"]).reshape(self.model.coefficients.shape)
         scales = np.maximum(triad_model.scale_factors(self.model.matrix), 1.0)[:, None]
-        coarse = (noise > (_COARSEST * scales) ** 2) & (np.arange(noise.shape[1]) < 3)
+        coarse = (noise > (_COARSEST * scales) ** 2) & (np.arange(len(noise.T)) < 3)
         return np.ravel(noise * coarse)
 
     def _of_whole_curve(self, estimates: list[Estimate]) -> list[Estimate]:
