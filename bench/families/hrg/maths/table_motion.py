@@ -12,7 +12,8 @@ _STRETCH = np.radians(30)
 _STEADY = 0.1
 _FEWEST_SPARE = 2
 _PROMPT = 1e-3  # s
-_BELIED = 2.0
+_BELIED = 3.5
+"""Half-widths. A dozen readings have heavy tails, and one false alarm would fail a good unit."""
 
 
 @dataclass(frozen=True)
