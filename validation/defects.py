@@ -102,7 +102,10 @@ def try_product(name, folder, wire_sample=1, choose=None):
     if (good.record.verdict, control := replay.judge()) != (Verdict.PASS, PASSED):
         raise SystemExit(f"{name}: the good unit does not pass: {good.record.reasons}, {control}")
     cases = list(filter(choose, defect_cases(replay)))
-    sample = random.Random(name).sample(cases, min(wire_sample, len(cases)))
+    # A live calibration rightly removes a bias or a scale error. A planted one outlasts it.
+    curable = ("bias", "scale") if "calibration" in replay.product.sections else ()
+    lasting = [case for case in cases if case.name not in curable]
+    sample = random.Random(name).sample(lasting, min(wire_sample, len(lasting)))
     for case in cases:
         listed = listing(good.record, case)
         verdict, cause = replay.judge(case.defect, case.aim)

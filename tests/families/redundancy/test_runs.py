@@ -127,7 +127,7 @@ def test_each_defective_firmware_fails_for_its_own_reason(run_unit, short, firmw
 def test_five_sensors_isolate_a_ramp(run_unit, short):
     record = run_unit(short(["ramp"], "redundant-imu-5", limits=""))
     assert record.verdict == "PASS", record.reasons
-    assert measured(record)["fault.not_isolated"].note == "of 10 faults"
+    assert measured(record)["fault.not_isolated"].note == "of 20 faults"  # half at the top rate
 
 
 def test_a_leaning_sensor_is_named_whatever_the_mounting(run_unit, tmp_path):
