@@ -48,6 +48,12 @@ def test_a_hold_at_the_rail_is_told_from_a_freeze():
     assert [hold.at_rail for hold in holds if hold.repeats > 5] == [True]
 
 
+def test_a_rail_within_the_noise_of_a_coarse_output_is_found():
+    values = np.round(np.random.default_rng(0).normal(0, 2.2, len(TIME)))
+    values[100:109] = values.max()
+    assert longest(values) == 8
+
+
 @pytest.mark.parametrize("width", [1, 3, 8])
 def test_a_spike_is_measured_on_a_slope_but_a_step_is_not_one(width):
     values, nothing = output(1e-4, 1e-6), np.zeros(len(TIME))

@@ -42,9 +42,10 @@ def longest_holds(values: Array, joined: Mask, moving: Mask, still: Mask) -> lis
     starts, ends = edges[::2], edges[1::2]
     if not len(starts):
         return []
-    proven = ends - starts >= _repeats_beyond_chance(values[still])
-    proven |= _caught_up(np.where(joined, steps, 0.0), starts, ends, moving)
     at_rail = np.isin(values[starts], [values.min(), values.max()])
+    # An extreme lies in the noise's tail, where a repeat is about as rare as two are elsewhere.
+    proven = (ends - starts) * np.where(at_rail, 2, 1) >= _repeats_beyond_chance(values[still])
+    proven |= _caught_up(np.where(joined, steps, 0.0), starts, ends, moving)
     found = []
     for rail in (True, False):
         repeats = (ends - starts) * (proven & (at_rail == rail))
