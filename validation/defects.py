@@ -88,6 +88,8 @@ def listing(record, case):
             "Signs and order of the pick-offs": column.endswith((".sin", ".cos"))
             and case.name in ("sign", "swap"),
             "The unit's response to a fault": column.endswith(".suspects"),
+            "Clipping of the level accelerometers": case.name == "clipping"
+            and column in ("accel.x", "accel.y"),
             "Anything in motion": case.name.endswith("in motion"),
         }
         if declared.get(each.subject):
