@@ -153,14 +153,14 @@ class FixtureChanger:
             if not all(explained):
                 mounted.fault = (
                     f"after {ATTEMPTS} requests the unit still did not read as in position "
-                    f"{position.name}, and no miswiring explains it: check the fixture, this "
-                    "position and the earlier ones, and the slot's `mounting` and `latency`"
+                    f"{position.name}, and no fault of its own explains it: check this position, "
+                    "the earlier ones, and the slot's `mounting` and `latency`"
                 )
             elif any(look is each for each in disputing):
                 mounted.writer.event(
                     now,
                     f"The operator confirmed position {position.name} {ATTEMPTS} times, though "
-                    "the unit reads otherwise. That is taken as the unit's wiring or mounting.",
+                    "the unit reads otherwise. That is put down to the unit or its mounting.",
                 )
             elif not self._can_judge(look) and mounted not in self._unchecked:
                 self._unchecked.add(mounted)

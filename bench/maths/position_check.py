@@ -2,10 +2,11 @@
 
 A wrong position and a miswired unit look alike in one position. They differ over several: a
 unit's wiring stays as it is, so one signed permutation of the axes explains all its readings.
+So does one constant offset, for a unit with a gross bias such as hard iron.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations, product
 
 import numpy as np
@@ -43,6 +44,7 @@ class WiringEvidence:
 
     def __init__(self) -> None:
         self._wirings = np.eye(3)[None]
+        self._offset = np.zeros(3)
         self._accepted: list[Sighting] = []
         self.credible = True
         """False once it has read a size that no attitude gives. It then judges nothing."""
@@ -52,17 +54,24 @@ class WiringEvidence:
         return self.credible and bool((self._wirings == np.eye(3)).all(axis=(1, 2)).any())
 
     def disputes(self, sightings: Sequence[Sighting]) -> bool:
+        sightings = self._less_offset(sightings)
         if any(abs(np.linalg.norm(each.measured) - 1) > TOLERANCE for each in sightings):
             self.credible = False
         return self.credible and not len(_explaining(self._wirings, sightings))
 
     def accept(self, sightings: Sequence[Sighting]) -> bool:
-        """Take the position as right. False if no wiring can then explain all the readings."""
+        """Take the position as right. False if no fault of the unit explains all its readings."""
         self._accepted += sightings
-        self._wirings = _explaining(self._wirings, sightings)
+        self._wirings = _explaining(self._wirings, self._less_offset(sightings))
         if not len(self._wirings):
-            self._wirings = _explaining(_WIRINGS, self._accepted)
+            self._offset, self._wirings = np.zeros(3), _explaining(_WIRINGS, self._accepted)
+        if not len(self._wirings):
+            self._offset = np.mean([e.measured - e.expected for e in self._accepted], axis=0)
+            self._wirings = _explaining(np.eye(3)[None], self._less_offset(self._accepted))
         return bool(len(self._wirings)) or not self.credible
+
+    def _less_offset(self, sightings: Sequence[Sighting]) -> list[Sighting]:
+        return [replace(each, measured=each.measured - self._offset) for each in sightings]
 
 
 def _explaining(wirings: Array, sightings: Sequence[Sighting]) -> Array:

@@ -23,6 +23,14 @@ def test_a_miswired_unit_disputes_only_until_its_wiring_is_known():
     assert evidence.disputes([Sighting(Z, SWAPPED @ Y)])
 
 
+def test_hard_iron_is_learnt_and_a_wrong_position_still_shows():
+    evidence, iron = WiringEvidence(), 0.4 * X
+    assert evidence.disputes([Sighting(Z, Z + iron)])
+    assert evidence.accept([Sighting(Z, Z + iron)])
+    assert not evidence.disputes([Sighting(X, X + iron)])
+    assert evidence.disputes([Sighting(X, Y + iron)])
+
+
 def test_no_wiring_explains_a_fixture_that_was_never_turned():
     evidence = WiringEvidence()
     assert evidence.accept([Sighting(Z, Z)])
