@@ -79,10 +79,10 @@ _RESTS = {0.25: (1,), 0.5: (1,), 1: (1, 2), 2: (1, 2, 3), 4: (1, 2, 3, 4), 8: (1
 _NOISE = {5: (1, 2, 3, 4), 10: (1, 2, 3), 20: (1, 2)}
 
 STEPS = {
-    "triaxial": (_tumble(40),),
+    "triaxial": (_tumble(30),),
     "imu": (
-        _tumble(24),
-        Step((TUMBLE, RATES), "rates", "rounds", _after_sweeping, 12, _SWEEPS),
+        _tumble(16),
+        Step((TUMBLE, RATES), "rates", "rounds", _after_sweeping, 8, _SWEEPS),
     ),
     "hrg": (
         Step(
