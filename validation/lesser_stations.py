@@ -21,8 +21,13 @@ PRODUCTS = {
     "virtual-single-axis": (*_ANYWHERE, "imu-no-tilt", "redundant-imu-no-tilt"),
     "virtual-tilt-90": (*_ANYWHERE, "imu", "redundant-imu"),
 }
-NOT_TESTED = {("imu-no-tilt", "navigation-time-skew")}
-"""Only a roll or a pitch shows it, and the certificate lists those as not tested."""
+NO_FAIL = {
+    # Only a roll or a pitch shows it, and the certificate lists those as not tested.
+    ("imu-no-tilt", "navigation-time-skew"): "PASS",
+    # It takes no injected fault, so its campaign cannot be made on any station.
+    ("redundant-imu", "locked-test-mode"): "ERROR",
+    ("redundant-imu-no-tilt", "locked-test-mode"): "ERROR",
+}
 _OTHER_PRODUCTS_UNITS = ("good", "noise-", "on-limit")
 _SLOTS = 8
 
@@ -47,7 +52,7 @@ def misses(station, product):
     units, missed = units_of(product), 0
     for batch in (units[first : first + _SLOTS] for first in range(0, len(units), _SLOTS)):
         for unit, record in zip(batch, records(station, product, batch), strict=True):
-            wanted = "PASS" if unit == "good" or (product, unit) in NOT_TESTED else "FAIL"
+            wanted = "PASS" if unit == "good" else NO_FAIL.get((product, unit), "FAIL")
             missed += (miss := record.verdict != wanted)
             print(
                 f"{station:<21}{product:<23}{unit:<26}{record.verdict:<6}"

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from bench.families.triad.settings import TOP_SPIN, TOP_TURN
-from bench.maths.triad_model import AXES, PAIRS
 from instruments.units import si_factor
 from instruments.virtual.physics import turned_by
 from validation.triad_coverage import planted
@@ -16,6 +15,7 @@ CRITICAL = ("*.scale*", "*.bias*", "*.wave_drift", "*.gain_mismatch", "*.relativ
 NOISE_SPREAD = 0.25
 """Of the logarithm of each noise, about that of the product's good unit."""
 
+_VARIED = ("scale", "bias", "asymmetry", "nonlinearity", "nonorthogonality", "g_sensitivity")
 _NOISES = {
     "accel": (("noise",), ("drift",)),
     "gyro": (("noise",), ("drift",)),
@@ -78,12 +78,8 @@ def truth(sensors, mounting, product, station):
             continue
         turned = np.radians([TOP_TURN, TOP_TURN, TOP_SPIN])
         ranges = turned if key == "gyro" else np.full(3, station.config.site.local_gravity)
-        parts = dict.fromkeys(("scale", "bias", "asymmetry", "nonlinearity"), AXES)
-        parts |= {"nonorthogonality": PAIRS, "g_sensitivity": [a + b for a in AXES for b in AXES]}
-        for kind, each in planted(sensor, mounting, ranges).items():
-            values |= {
-                f"{key}.{kind}.{p}": v for p, v in zip(parts.get(kind, ()), each, strict=False)
-            }
+        every = planted(sensor, mounting, ranges, start=0.0)
+        values |= {f"{key}.{name}": v for name, v in every.items() if name.startswith(_VARIED)}
     limits = product.limits
     return {name: v / si_factor(limits[name].unit) for name, v in values.items() if name in limits}
 
