@@ -13,6 +13,8 @@ from validation.virtual_lot.trial import Trial, rescheduled
 def table_seconds(name, schedule, settings):
     """Of the product's good unit. `settings` holds new keys for each of the product's steps."""
     lines = [f'extends = "{name}"']
+    if schedule == "fixed":  # or the baseline would sit out every round of the closing rest
+        lines.append("stability.rounds = 1")
     for step, changes in zip(STEPS[name], settings, strict=True):
         lines += [f"{step.table}.{key} = {value}" for key, value in changes.items()]
     with TemporaryDirectory() as folder:
@@ -24,7 +26,7 @@ def table_seconds(name, schedule, settings):
 
 
 def overhead(name, schedule):
-    """The time outside the steps: connecting, homing, navigation's manoeuvres and parking."""
+    """The time outside the steps: connecting, homing, the manoeuvres, two rests and parking."""
     once = [{step.rounds_key: 1} for step in STEPS[name]]
     seconds = table_seconds(name, schedule, once)
     for step, changes in zip(STEPS[name], once, strict=True):
