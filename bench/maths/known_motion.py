@@ -32,6 +32,10 @@ from bench.maths.triad_model import shape_terms
 _NOISE_FLOOR = 1e-8
 """Of the range. It keeps the arithmetic sound for a channel that is stuck or free of noise."""
 _PASSES = 4
+_MOST_SEARCHES, _SMALL_LEAN = 12, 0.05
+"""The first pass is repeated while the reference's direction moves by more radians than this."""
+_LEAST_SWING = 0.02
+"""Of its size. A vector that swings less along an axis does so only through the bench's errors."""
 _ASSUMED_BEND = 1e-3
 """Of the range, at 95 %: each way in which a channel may bend though the fit is linear. A larger
 bend that the data show in any channel takes its place."""
@@ -109,9 +113,10 @@ def _fit(
     warming = warm_up_shapes(seen.start, seen.duration)
     warmth = _ASSUMED_WARM_UP * np.sqrt(np.diag(noise).reshape(channels, rows).max(axis=1))
 
-    for attempt in range(_PASSES):
+    attempt = searches = 0
+    while attempt < _PASSES:
         if attempt < _PASSES - 1:  # the last pass only takes up the excess
-            stimulus, linearised_at = stimulus_for(lean) if attempt else stimulus, lean
+            stimulus, linearised_at = stimulus_for(lean) if lean.any() else stimulus, lean
             station = {name: _through(model, each) for name, each in stimulus.errors.items()}
             of_bench = noise + sum(rounding.values()) + _outer(np.hstack(list(station.values())))
         terms = model.terms(stimulus.vector, stimulus.history, stimulus.force)
@@ -130,10 +135,15 @@ def _fit(
         solution = gain @ target * spreads
         model = ChannelModel(nominal + solution[: nominal.size].reshape(nominal.shape), ranges)
         lean = solution[nominal.size :]
+        is_far = np.linalg.norm(lean - linearised_at) > _SMALL_LEAN
+        if attempt == 0 and is_far and searches < _MOST_SEARCHES:
+            searches += 1  # what is left over now is no bend or warm-up of the unit's
+            continue
         if attempt < _PASSES - 2:
             bend *= max(np.abs(bends.T @ surprise @ target).max(), 1.0)
             found = np.linalg.norm((warm_up.T @ surprise @ target).reshape(channels, -1), axis=1)
             warmth = warmth * np.maximum(found, 1.0)
+        attempt += 1
 
     own_gain = (gain * spreads[:, None])[: nominal.size]
     unknown = (leftover * spreads[:, None])[: nominal.size]
@@ -172,7 +182,7 @@ def _fit(
         model=model,
         unit=unit,
         covariances=covariances,
-        blind_spots=blind.T,
+        blind_spots=np.vstack([blind.T, _unswung(stimulus, spread)]),
         nonlinear=nonlinear,
         seen=seen,
         applied=stimulus.vector,
@@ -191,6 +201,14 @@ def _priors(axes: Array, ranges: Array, gyro: bool, nonlinear: bool) -> tuple[Ar
     spread[:, 3], spread[:, 4:7] = ranges, float(nonlinear)
     spread[:, 7:] = ranges[:, None] / 10
     return nominal, spread
+
+
+def _unswung(stimulus: AppliedInput, spread: Array) -> Array:
+    """Changes of the responses to gravity or the field, along axes where it all but stood still."""
+    first, vector = (0, stimulus.vector) if stimulus.force is None else (7, stimulus.force)
+    still = np.zeros(spread.shape, bool)
+    still[:, first : first + 3] = np.ptp(vector, axis=0) < _LEAST_SWING * np.linalg.norm(vector[0])
+    return np.diag(spread.ravel())[still.ravel()]
 
 
 def _first_guess(seen: Observations, stimulus: AppliedInput, nominal: Array, size: float) -> Array:
