@@ -47,7 +47,7 @@ class Rig:
             if not self.capture.is_complete(name):
                 missing = f"the capture does not hold all the motions of {name!r}"
                 raise BenchError([missing, *self.capture.rejections()][-1])
-            self.delay_fault(name)
+            self._whole.delay_fault(name)
             self._require_timely()
             self._performed[name] = segments
         return self._performed[name]
