@@ -157,4 +157,4 @@ def test_a_bare_unit_name_without_a_folder_lists_the_folders(cli, tmp_path):
     product.write_text('extends = "triaxial"\nvirtual_unit = ""\n')
     code, _, err = cli("run", product, "--serial", "A", "--sim-unit", "good", "--out", tmp_path)
     assert code == 2
-    assert "such as triaxial/good" in err and "imu, magnetometer" in err
+    assert "such as triaxial/good" in err and "magnetometer, redundant-imu" in err

@@ -93,11 +93,10 @@ def test_a_wanted_uncertainty_and_a_fixed_schedule_each_add_rounds(run_unit, tmp
     precise = '[limits]\n"accel.bias.x" = { within = 5, unit = "mg", uncertainty = 0.01 }'
     product = write(tmp_path, "two.toml", two)
     quick = run_unit(product)
-    for longer in (
-        run_unit(product, schedule="fixed"),
-        run_unit(write(tmp_path, "precise.toml", two + precise)),
-    ):
-        assert longer.table_time_s > 1.8 * quick.table_time_s
+    assert rounds_run(run_unit.outcome)["tumble"] == 1
+    for file, schedule in (product, "fixed"), (write(tmp_path, "p.toml", two + precise), None):
+        longer = run_unit(file, schedule=schedule)
+        assert rounds_run(run_unit.outcome)["tumble"] == 2
         assert (
             by_name(longer)["accel.bias.x"].uncertainty < by_name(quick)["accel.bias.x"].uncertainty
         )

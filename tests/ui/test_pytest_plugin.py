@@ -34,7 +34,7 @@ def test_a_workspace_runs_just_the_products_plans(pytester, run_pytest, plans):
     write_workspace(pytester.path)
     result = run_pytest(plans, "--product", "triaxial", "--serial", "A1", "--sim-unit", "bias")
     assert result.ret == 1
-    result.assert_outcomes(passed=6, failed=1)
+    result.assert_outcomes(passed=6 + 3, failed=1)  # the plans' steps, and the bench's own
     result.stdout.fnmatch_lines(["*accel.bias.z*above its limit of 5 mg*", "Certificate: *"])
     (folder,) = pytester.path.glob("reports/*A1*")
     expected = {"certificate.html", "record.json", "report.html", "junit.xml", "capture"}

@@ -169,7 +169,7 @@ def test_a_planted_rate_error_is_flagged_over_the_wire(tmp_path):
     for night in range(9):
         copies = [
             entry.model_copy(
-                update={"value": entry.value + (-1) ** night * entry.budget["noise"] / 2}
+                update={"value": entry.value + (-1) ** night * entry.budget.get("noise", 0) / 2}
             )
             for entry in first.measurements
         ]

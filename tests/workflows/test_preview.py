@@ -13,12 +13,16 @@ def _no_plots(run_unit):
     """The run fixture leaves out the drawing."""
 
 
-def test_the_forecast_matches_a_run(cli, run_unit):
-    code, out, _ = cli("plan", "triaxial", "--motions")
-    record = run_unit("triaxial", seed=9)
+def test_the_forecast_matches_a_run(cli, run_unit, tmp_path):
+    # On an adaptive schedule, the noise decides how long the closing rest lasts.
+    text = 'extends = "triaxial"\nschedule = "fixed"\n[tumble]\nrounds = 1'
+    product = write(tmp_path, "p.toml", text)
+    code, out, _ = cli("plan", str(product), "--motions")
+    record = run_unit(product, seed=9)
     assert code == 0
     assert "Warning" not in out
-    assert f"Expected table time: {record.table_time_s:.0f} s" in out
+    minutes, seconds = re.search(r"Expected table time: (\d+) min (\d+) s", out).groups()
+    assert 60 * int(minutes) + int(seconds) == pytest.approx(record.table_time_s, abs=1)
     assert len(re.findall(r"^rest +1 ", out, re.M)) == 22
     time_remaining = float(re.search(r"accel.scale.x .*?± (\S+)", out)[1])
     assert time_remaining == pytest.approx(by_name(record)["accel.scale.x"].uncertainty, rel=0.5)

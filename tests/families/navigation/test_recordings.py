@@ -23,7 +23,11 @@ def cut(seconds=7.7, lost=()):
         period=0.01,
         period_accuracy=3e-5,
         samples=Samples(time, 0.01, columns, np.isin(np.arange(len(time)), lost)),
-        readback=SimpleNamespace(table=np.zeros(2), tilt=np.array([0.0, 1.57])),
+        readback=SimpleNamespace(
+            time=time,
+            table=np.zeros(len(time)),
+            tilt=np.interp(time, [102, 97 + seconds], [0.0, 1.57]),
+        ),
     )
     return cut_to_length(segment, NavigationSettings(), calibrated=90.0, clock_accuracy=4e-5)
 

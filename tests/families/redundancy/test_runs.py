@@ -100,12 +100,13 @@ def test_the_good_unit_passes_and_its_planted_errors_are_found(run_unit):
         # The sensors' own leans of 0.01° are part of a set's rotation.
         slack = 0.01 if found[name].unit == "deg" else 0
         assert abs(found[name].value - truth) < 1.5 * found[name].uncertainty + slack, name
-    assert found["fault.missed"].note == "of 108 faults"
-    assert found["fault.detection"].interval[0] == pytest.approx(100 * 0.025 ** (1 / 108))
+    faults = 108 + 2 * 8  # each of the eight sensors also fails in a fast spin, each way round
+    assert found["fault.missed"].note == f"of {faults} faults"
+    assert found["fault.detection"].interval[0] == pytest.approx(100 * 0.025 ** (1 / faults))
     assert "link" in found["fault.latency.gradual"].budget
     assert record.corrections["gyro.sensors"]["axes"] == pytest.approx(cone_axes(4), abs=5e-4)
     matrix = next(table for table in record.tables if table.title.endswith("sensor: accel"))
-    assert matrix.rows[1] == ["accel.2", "·", "12", "·", "·", "2", "·"]
+    assert matrix.rows[1] == ["accel.2", "·", str(12 + 2), "·", "·", "2", "·"]
     titles = " ".join(chart.title for chart in record.charts)
     assert "Latency against fault size" in titles
     assert "Residuals over time" in titles

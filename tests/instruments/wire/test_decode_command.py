@@ -102,7 +102,7 @@ def test_a_users_own_format_by_path_or_entry_point(cli, stream, tmp_path, monkey
     ("arguments", "cause"),
     [
         ("stim300 FILE", "it does hold frames of kvh1750"),
-        ("stim30 FILE", "the decoders are stim300"),
+        ("stim30 FILE", "the decoders are modbus, stim300"),
         ("binary FILE", "declared in a product file"),
         ("kvh1750 missing.bin", "missing.bin: No such file"),
         ("kvh1750 .", "is not a file"),
