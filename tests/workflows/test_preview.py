@@ -23,7 +23,7 @@ def test_the_forecast_matches_a_run(cli, run_unit, tmp_path):
     assert "Warning" not in out
     minutes, seconds = re.search(r"Expected table time: (\d+) min (\d+) s", out).groups()
     assert 60 * int(minutes) + int(seconds) == pytest.approx(record.table_time_s, abs=1)
-    assert len(re.findall(r"^rest +1 ", out, re.M)) == 22
+    assert len(re.findall(r"^rest +1 ", out, re.M)) == 22 + 2  # the opening and closing rests
     time_remaining = float(re.search(r"accel.scale.x .*?± (\S+)", out)[1])
     assert time_remaining == pytest.approx(by_name(record)["accel.scale.x"].uncertainty, rel=0.5)
 
