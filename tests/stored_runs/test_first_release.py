@@ -97,11 +97,12 @@ def test_its_runs_replay(cli, tmp_path, product, options, monkeypatch):
     run = stored(product, tmp_path)
     assert cli("replay", run, *options, "--out", tmp_path / "out")[0] == 0
     (replayed,) = (tmp_path / "out").glob("*/record.json")
-    now = {entry.name: entry.value for entry in read_record(replayed).measurements}
-    # A better estimator moves a value within its interval; a misread capture moves it far outside.
+    now = {entry.name: entry for entry in read_record(replayed).measurements}
+    # Estimators may improve, but a capture that is misread moves values by far more than this.
     for then in read_record(run).measurements:
-        reach = (then.uncertainty or 0) + 1e-12
-        assert now[then.name] == pytest.approx(then.value, abs=reach), then.name
+        # Some of that release's intervals were too narrow: docs/upgrading.md lists them.
+        reach = max(then.uncertainty or 0, now[then.name].uncertainty or 0) / 2 + 1e-12
+        assert now[then.name].value == pytest.approx(then.value, abs=reach), then.name
 
 
 def test_its_history_opens_whole_without_the_run_folders(cli, tmp_path):
