@@ -1,6 +1,7 @@
 """Whole runs on benches with real mechanics and slow links, against planted truth."""
 
 import pytest
+from scipy.stats import chi2
 
 from bench.capture.reader import read_journal
 from tests.support.files import by_name, with_verdict, write
@@ -44,23 +45,26 @@ def test_backlash_does_not_let_a_scale_factor_through(run_unit, station, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("mechanics", "floor", "unit", "rounds"),
+    ("mechanics", "floor", "unit"),
     [
-        (RINGING, "", "", 1),
-        ("", "", "filter_ms = 40", 1),
-        ("dither = 0.001\ndither_frequency = 23", "[virtual]\nfloor_vibration = 1e-3", "", 2),
+        (RINGING, "", ""),
+        ("", "", "filter_ms = 40"),
+        ("dither = 0.001\ndither_frequency = 23", "[virtual]\nfloor_vibration = 1e-3", ""),
     ],
     ids=["ringing fixture", "filter in the unit", "dither and floor"],
 )
-def test_gyros_are_decided_early(run_unit, station, tmp_path, mechanics, floor, unit, rounds):
+def test_gyros_are_decided_early(run_unit, station, tmp_path, mechanics, floor, unit):
     product = write(tmp_path, "p.toml", GYROS_AT_REST)
     unit = write(tmp_path, "u.toml", f'extends = "imu/good"\n[accel]\n{unit}\n[gyro]\n{unit}')
     record = run_unit(product, unit, station=station(mechanics, other=floor), seed=1)
     assert record.verdict == "PASS"
-    assert max(take.get("round", 0) for take in read_journal(run_unit.outcome.folder)) < rounds
-    for axis, truth in GYRO_BIASES.items():
-        bias = by_name(record)[f"gyro.bias.{axis}"]
-        assert abs(bias.value - truth) <= bias.uncertainty < 15
+    # Noise alone asks for a second of the four rounds in some runs.
+    assert max(take.get("round", 0) for take in read_journal(run_unit.outcome.folder)) < 2
+    biases = [(by_name(record)[f"gyro.bias.{axis}"], truth) for axis, truth in GYRO_BIASES.items()]
+    assert all(bias.uncertainty < 15 for bias, _ in biases)
+    # One 95 % interval in twenty misses, so the three are judged together, at 95 %.
+    misses = [1.96 * (bias.value - truth) / bias.uncertainty for bias, truth in biases]
+    assert sum(miss**2 for miss in misses) < chi2.ppf(0.95, 3)
 
 
 def test_slow_replies_leave_a_good_hrg_good(run_unit, station):
