@@ -72,6 +72,7 @@ def test_a_good_unit_passes_after_the_first_rounds(run_unit):
         assert plot in titles
 
 
+@pytest.mark.slow
 def test_each_defect_fails_and_its_cause_is_named(run_lot, quick):
     records = run_lot(quick("hrg", "test_hrg_pickoffs.py"), list(CAUSES), seed=2)
     for record, (defect, (name, cause)) in zip(records, CAUSES.items(), strict=True):

@@ -42,6 +42,7 @@ def table(record, title):
     return {row[0].split()[0]: dict(zip(found.header, row, strict=True)) for row in found.rows}
 
 
+@pytest.mark.slow
 def test_a_good_unit_passes_and_each_defect_fails_for_its_own_reason(run_unit, product):
     """Under the shipped limits. Both defects meet every limit of the static tests."""
     shipped = tomllib.loads((shipped_root() / "fixtures/products/imu.toml").read_text())["limits"]

@@ -47,6 +47,7 @@ def test_a_good_unit_passes(run_unit, product):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("product", ["triaxial", "magnetometer", "imu"])
 def test_each_planted_defect_fails_by_name(run_unit, calibration_only, product):
     units = [unit for unit in DEFECTS if unit.startswith(product)]
@@ -112,6 +113,7 @@ def test_without_a_tilt_stage_nothing_is_invented(run_unit, calibration_only, tm
         assert "not observable" in by_name(record)[name].note
 
 
+@pytest.mark.slow
 def test_half_the_travel_shows_x_and_y_but_not_the_curve_of_z(run_unit, tmp_path):
     station = write(tmp_path, "s.toml", 'extends = "virtual"\n[tilt]\ntravel = [-95, 95]')
     record = run_unit("triaxial", station=station)
