@@ -67,12 +67,17 @@ def rests(seed, extra=0.0, count=400):
 
 
 def test_rests_give_the_worst_noise_the_bias_and_the_drift():
-    held = []
+    noise, held, misses = [], [], []
     for seed in range(200):
         seen = list(rests(seed))
-        bias, swing = drift(seen)
-        held.append([covers(angle_noise(seen), 6e-6), covers(bias, 2e-5), covers(swing, 1e-5)])
-    assert np.mean(held, axis=0) == pytest.approx(0.95, abs=0.04)
+        noise.append(covers(angle_noise(seen), 6e-6))
+        pairs = list(zip(drift(seen), (2e-5, 1e-5), strict=True))
+        held.append([covers(found, truth) for found, truth in pairs])
+        misses.append([abs(found.value - truth) / found.uncertainty for found, truth in pairs])
+    assert np.mean(noise) == pytest.approx(0.95, abs=0.04)
+    # These take the wider of two 95 % intervals, so they hold more often. Half as wide would not.
+    assert np.all(np.mean(held, axis=0) >= 0.95)
+    assert np.all(np.quantile(misses, 0.95, axis=0) > 0.5)
 
 
 def test_noise_that_the_pickoffs_do_not_explain_is_seen():
