@@ -76,6 +76,7 @@ def test_a_doubtful_g_sensitivity_prolongs_the_tumble(run_unit, tmp_path):
     assert rounds_run(run_unit.outcome) == {"tumble": 2, "rates": 1}
 
 
+@pytest.mark.slow
 def test_no_round_is_repeated_for_a_unit_that_has_clearly_failed(run_unit, tmp_path):
     demanding = GYROS.replace("upper = 1.01", "upper = 1.01, uncertainty = 1e-9").replace(
         "scale.z", "scale.x"
@@ -88,6 +89,7 @@ def test_no_round_is_repeated_for_a_unit_that_has_clearly_failed(run_unit, tmp_p
         assert rounds_run(run_unit.outcome) == {"tumble": 1, "rates": sweeps}
 
 
+@pytest.mark.slow
 def test_a_wanted_uncertainty_and_a_fixed_schedule_each_add_rounds(run_unit, tmp_path):
     two = QUICK.replace("rounds = 1", "rounds = 2")
     precise = '[limits]\n"accel.bias.x" = { within = 5, unit = "mg", uncertainty = 0.01 }'
@@ -120,6 +122,7 @@ def test_the_route_is_close_to_the_best_of_all():
     assert seconds(order) <= 1.1 * min(map(seconds, permutations(range(7))))
 
 
+@pytest.mark.slow
 def test_a_silent_or_bad_unit_does_not_disturb_its_neighbours(run_unit, tmp_path):
     product = write(tmp_path, "quick.toml", QUICK)
     dies, dead = (

@@ -161,6 +161,7 @@ def test_users_text_stays_text(tmp_path, bench, nightly):
     assert cases(tmp_path / "out") == ["failure", "ok"]
 
 
+@pytest.mark.slow
 def test_a_planted_rate_error_is_flagged_over_the_wire(tmp_path):
     out = tmp_path / "reports"
     assert nightly_drift.run_night(tmp_path, 0.0, seed=1) == 0

@@ -13,6 +13,7 @@ def _no_plots(run_unit):
     """The run fixture leaves out the drawing."""
 
 
+@pytest.mark.slow
 def test_the_forecast_matches_a_run(cli, run_unit, tmp_path):
     # On an adaptive schedule, the noise decides how long the closing rest lasts.
     text = 'extends = "triaxial"\nschedule = "fixed"\n[tumble]\nrounds = 1'

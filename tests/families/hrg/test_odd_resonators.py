@@ -1,6 +1,7 @@
 """Resonators that are wired the wrong way round, or whose output hides what it does at rest."""
 
 import numpy as np
+import pytest
 
 from tests.support.altered import alter_output
 from tests.support.files import by_name, with_verdict, write
@@ -8,6 +9,7 @@ from tests.support.files import by_name, with_verdict, write
 SHORT = "[hrg]\nrates = [250, 300]\nspectrum_turns = 0\nspin_rounds = 1\nrest_rounds = 1\n"
 
 
+@pytest.mark.slow
 def test_two_reversed_resonators_fail(run_unit, tmp_path, monkeypatch):
     alter_output(monkeypatch, lambda c: c | {name: -c[name] for name in ("hrg.x", "hrg.y")})
     text = f'extends = "hrg-triad"\nplans = ["test_hrg_triad.py"]\n{SHORT}'

@@ -83,6 +83,7 @@ def test_each_defect_fails_and_its_cause_is_named(run_lot, quick):
         assert sum(opening in said for opening in openings) == 1, said
 
 
+@pytest.mark.slow
 def test_prototypes_and_their_correction_on_a_rough_table(run_lot, quick, write):
     rough = write(
         "rough",
@@ -108,6 +109,7 @@ def test_prototypes_and_their_correction_on_a_rough_table(run_lot, quick, write)
     assert left.value + left.uncertainty < 1.3 / 50
 
 
+@pytest.mark.slow
 def test_without_pickoffs(run_lot, quick, write):
     hidden = write(
         "hidden",
@@ -126,6 +128,7 @@ def test_without_pickoffs(run_lot, quick, write):
     assert dead.verdict == by_name(dead)["hrg.scale"].verdict == "FAIL"
 
 
+@pytest.mark.slow
 def test_three_resonators(run_lot, quick, write):
     product = quick("hrg-triad", "test_hrg_pickoffs.py", "test_hrg_triad.py", walks="x,y,z")
     both = 'extends = "hrg-triad/gain-mismatch"\n[hrg]\nnonorthogonality = [0.3, 0, 0]'

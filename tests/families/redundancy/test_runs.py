@@ -139,6 +139,7 @@ def test_a_leaning_sensor_is_named_whatever_the_mounting(run_unit, tmp_path):
     assert "accel.2 leans 0.1" in record.findings[0]
 
 
+@pytest.mark.slow
 def test_a_unit_that_ignores_the_commands_is_neither_passed_nor_failed(run_unit, short):
     passed, locked = (
         run_unit(short(), ["good", "locked-test-mode"], ["A", "B"]),

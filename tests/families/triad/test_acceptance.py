@@ -66,6 +66,7 @@ def test_a_unit_on_a_limit_is_inconclusive(run_unit):
     assert with_verdict(record, "INCONCLUSIVE") == {"accel.nonorthogonality.xy"}
 
 
+@pytest.mark.slow
 def test_askew_on_a_leaning_base_is_not_nonorthogonality(run_unit, calibration_only, tmp_path):
     station = write(tmp_path, "s.toml", 'extends = "virtual"\n[virtual]\nlevel = [0.3, 0.4]')
     mounting = 2 * np.array([2, -3, 6]) / 7
@@ -130,6 +131,7 @@ def test_the_budget_names_a_poor_gravity_value(run_unit, tmp_path):
     assert np.hypot.reduce(list(scale.budget.values())) == pytest.approx(scale.uncertainty)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_exactly(run_unit):
     first, again, other = (run_unit("triaxial", seed=seed).measurements for seed in (5, 5, 6))
     assert first == again != other

@@ -24,6 +24,7 @@ inherit = false
 """
 
 
+@pytest.mark.slow
 def test_miswired_accelerometers_fail_with_no_limit_on_the_mounting(run_unit, tmp_path):
     planted = {
         "reversed": "noise = 1e-5\nscale = [1, -1, 1]",

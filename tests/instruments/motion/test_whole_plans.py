@@ -16,6 +16,7 @@ def station_with(tmp_path, base, text):
 
 
 @pytest.mark.parametrize("driver", REMOTE)
+@pytest.mark.slow
 def test_each_driver_runs_the_imu_plan_in_both_roles(run_unit, driver):
     record = run_unit("imu", station=f"virtual-{driver}")
     assert record.verdict == "PASS", record.reasons
