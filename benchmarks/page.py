@@ -15,8 +15,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
+import numpy as np
 from playwright.sync_api import Browser, Page, sync_playwright
 
+from bench.capture import layout
+from bench.capture.reader import read_journal
 from bench.core import events as kinds
 from bench.core.record import Measurement, Step
 from bench.run import RunRequest
@@ -68,16 +71,33 @@ def stop_delay(browser: Browser, folder: Path, presses: int) -> list[Row]:
 
 
 def verdict_delay(browser: Browser, folder: Path, product: str) -> list[Row]:
+    """A plan's last motion may be a rest that it records, so the time counts from its end."""
     (folder / "short.toml").write_text(f'extends = "{product}"', encoding="utf-8")
     with ServedBench(folder) as served, opened(browser, served) as (page, client):
         client.start("SN1")
         page.evaluate(_AWAIT_VERDICT)
-        delay = served.bench.clock.now() - max(end for _, _, end in served.probe.motions)
+        shown = served.bench.clock.now()
+        probe, recorded = served.probe, _last_segment_end(served)
+        moved = max(min(end, probe.first_stop(role, start)) for role, start, end in probe.motions)
         verdict = client.verdict()["unit.0"]["result"]
-    print(f"{product}: {verdict['verdict']} shown {delay:.2f} s after the last motion")
+    print(
+        f"{product}: {verdict['verdict']} shown {shown - moved:.2f} s after the axes stopped, "
+        f"and {shown - recorded:.2f} s after the last segment"
+    )
     assert verdict["verdict"] in ("PASS", "FAIL", "INCONCLUSIVE"), verdict
-    what = f"from `{product}`'s last motion to its verdict on the page"
+    what = f"from `{product}`'s last move or recorded rest to its verdict on the page"
+    delay = shown - max(moved, recorded)
     return [(what, f"{VERDICT_BUDGET:g} s", delay / VERDICT_BUDGET, "at most 1x")]
+
+
+def _last_segment_end(served: ServedBench) -> float:
+    """On the bench's clock. The unit's bytes tie that to the run's."""
+    (run,) = served.run_folders()
+    end = max(entry["end"] for entry in read_journal(run) if entry["kind"] == "take")
+    arrivals = np.fromfile(run / layout.FOLDER / layout.ARRIVALS, layout.ARRIVAL)
+    received = arrivals["end"][arrivals["time"] <= end][-1]
+    times, chunks = zip(*served.probe.sent, strict=True)
+    return float(times[np.searchsorted(np.cumsum(list(map(len, chunks))), received)])
 
 
 @contextmanager
