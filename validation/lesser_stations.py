@@ -16,10 +16,10 @@ from bench.config.workspace import shipped_root
 from bench.reports import charts
 from bench.run import RunRequest, run_plan
 
-_ANYWHERE = ("triaxial", "magnetometer", "hrg-triad")
+_ANYWHERE = ("triaxial", "magnetometer", "hrg-triad", "imu-power")
 PRODUCTS = {
     "virtual-single-axis": (*_ANYWHERE, "imu-no-tilt", "redundant-imu-no-tilt"),
-    "virtual-tilt-90": (*_ANYWHERE, "imu", "redundant-imu"),
+    "virtual-tilt-90": (*_ANYWHERE, "imu", "imu-calibrate", "redundant-imu"),
 }
 NO_FAIL = {
     # Only a roll or a pitch shows it, and the certificate lists those as not tested.
@@ -28,7 +28,8 @@ NO_FAIL = {
     ("redundant-imu", "locked-test-mode"): "ERROR",
     ("redundant-imu-no-tilt", "locked-test-mode"): "ERROR",
 }
-_OTHER_PRODUCTS_UNITS = ("good", "noise-", "on-limit")
+_NOT_DEFECTS = ("good", "noise-", "on-limit", "wrong-serial")
+"""They are for other products, or end a run before anything moves."""
 _SLOTS = 8
 
 
@@ -37,7 +38,7 @@ def units_of(product):
     names = sorted(
         path.stem for path in (shipped_root() / "fixtures/units" / folder).glob("*.toml")
     )
-    return ["good", *(name for name in names if not name.startswith(_OTHER_PRODUCTS_UNITS))]
+    return ["good", *(name for name in names if not name.startswith(_NOT_DEFECTS))]
 
 
 def records(station, product, units):

@@ -189,6 +189,8 @@ class Motion:
         A dry run does not call it, and counts `seconds` instead.
         """
         self._stage.halt()
+        # The fixture's check moves the axes, which must not come between this and its record.
+        self.place(self._position)
         self._recorder.operate(operation, seconds)
 
     def rounds(self, most: int, evaluate: Evaluate | None = None) -> Iterator[int]:

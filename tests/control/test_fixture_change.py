@@ -193,3 +193,23 @@ def test_nobody_is_asked_while_the_table_spins(attended, tmp_path):
 def test_an_unattended_run_is_refused_before_it_moves(run_unit):
     with pytest.raises(InputError, match="needs an operator to turn the fixture"):
         run_unit("triaxial", station="virtual-tilt-90", unattended=True)
+
+
+@pytest.mark.slow
+def test_the_check_of_the_position_is_not_taken_for_a_slow_start(run_unit, tmp_path):
+    text = 'extends = "imu-power"\npower.starts = 3'
+    record = run_unit(write(tmp_path, "p.toml", text), station=station(tmp_path))
+    # The virtual unit is right from 0.5 s on.
+    assert by_name(record)["power.turn_on_time"].value == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.slow
+def test_a_unit_is_calibrated_on_one_axis(run_unit, tmp_path):
+    text = """extends = "imu-calibrate"
+navigation.manoeuvres = ["level", "yaw"]
+[limits]
+"navigation.{roll,pitch}.{velocity,attitude,unexplained_velocity,unexplained_attitude}" = false
+"navigation.misalignment.{XY,YX,YZ,ZY}" = false
+"""
+    record = run_unit(write(tmp_path, "p.toml", text), station=station(tmp_path))
+    assert (record.verdict, record.reasons) == ("PASS", [])

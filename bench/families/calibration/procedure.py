@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from bench.config.product import Procedure, Product
 from bench.control.motion import Motion
 from bench.control.operations import RESTART_TIME, Operations
+from bench.control.position_probe import CHECK
 from bench.control.recorder import MountedUnit
 from bench.core.checks import Checks
 from bench.core.record import Numbers, Verdict
@@ -67,7 +68,7 @@ def _wanted(mounted: MountedUnit) -> Numbers:
     """Empty unless every part of the correction passes its limit."""
     rig = mounted.rig
     for take in rig.capture.entries("take"):
-        if not take["procedure"].startswith(f"{AS_FOUND}: "):
+        if not take["procedure"].startswith((f"{AS_FOUND}: ", f"{CHECK} ")):
             raise BenchError(
                 f"{take['procedure']!r} was measured before the write, and would pass for the "
                 "unit as left; list the calibration's plan first"
