@@ -132,12 +132,14 @@ class DirectBench:
     spec: object
     rounds: int = 1
     """Of each procedure, at most."""
+    air: object = None
+    """What the table follows, if not a steady room."""
     takes: list[Take] = field(default_factory=list)
 
     def __post_init__(self):
         self._clock, site = SteppedClock(lambda _: None), self.station.config.site
         axes = {r: VirtualAxis(self._clock, getattr(self.spec, r)) for r in self.station.axes}
-        self._world = build_world(self.spec, place_of(site), axes)
+        self._world = build_world(self.spec, place_of(site), axes, self.air)
         if self.station.config.fixture:
             turned = VirtualFixture(self.spec.fixture, self._clock, self.spec.seed, 0)
             self._world = FixtureWorld(**vars(self._world), fixture=turned)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 from pydantic import Field, field_validator
 
 from bench.config.supply import SupplyRatings
+from bench.config.thermometer import ThermometerColumns
 from bench.config.tomlfile import Document, Tables, merge, unknown_key
 from bench.config.workspace import is_shipped, locate
 from bench.core.catalogue import CUSTOM_PREFIX, catalogue, find_quantity, nearest_name
@@ -19,7 +20,7 @@ from instruments.dialogue import Command, Dialogue
 from instruments.errors import InputError
 from instruments.plugins import PluginError
 from instruments.schema import Positive, Section
-from instruments.units import SENSOR_UNITS, si_unit, units_like
+from instruments.units import SENSOR_UNITS, conversion, is_temperature, si_unit, units_like
 from instruments.wire import parse_wire
 from instruments.wire.format import WireFormat
 
@@ -108,6 +109,7 @@ class Header(Section):
     envelope: Envelope = Envelope()
     link: LinkPolicy = LinkPolicy()
     supply: SupplyRatings | None = None
+    thermometer: ThermometerColumns = ThermometerColumns()
 
     @field_validator("serial_pattern")
     @classmethod
@@ -206,6 +208,8 @@ def build_product(document: Document, name: str) -> Product:
             raise document.error([key], unknown_key(key, [*known, "extends"]))
     header = document.validate(Header, {k: tables[k] for k in Header.model_fields if k in tables})
     wire, tables["wire"] = _wire(document)
+    with document.checking("thermometer"):
+        header.thermometer.check(wire.units())
     limits = {
         key: limit
         for key, limit in _limits(document).items()
@@ -334,9 +338,12 @@ def _limit(document: Document, pattern: str, name: str, entry: Any) -> Limit:
         # Read as a plain ratio, a figure meant in ppm would pass anything.
         choices = ", ".join(units_like(quantity.unit))
         raise document.error(key, f"`unit` is missing; {name} needs one of these units: {choices}")
-    if quantity and si_unit(limit.unit) != si_unit(quantity.unit):
+    if quantity and not conversion(limit.unit, quantity.unit):
         choices = ", ".join(units_like(quantity.unit))
         raise document.error([*key, "unit"], f"{name} needs one of these units: {choices}")
+    if quantity and is_temperature(quantity.unit) and limit.within:
+        cure = "write such as { lower = 20, upper = 26 }"
+        raise document.error([*key, "within"], f"this would be a band about 0 degrees; {cure}")
     if isinstance(quantity, Gain) and limit.judge(0.0, 0.0) == Verdict.PASS:
         cure = "a scale factor is 1 when nominal, so write { lower = 0.997, upper = 1.003 }"
         raise document.error(key, f"this would accept a dead sensor; {cure}")

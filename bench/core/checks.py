@@ -19,15 +19,23 @@ from bench.core.record import (
     Verdict,
 )
 from instruments.errors import BenchError
-from instruments.units import si_factor, si_unit
+from instruments.units import TEMPERATURE_SCALES, conversion
 
 _SHOWN_AS = {"rad": "deg", "rad/s": "deg/s"}
 
 
 def in_unit(name: str, estimate: Estimate, unit: str) -> Estimate:
-    if estimate.value is not None and si_unit(estimate.unit) != si_unit(unit):
-        raise BenchError(f"{name} was measured in {estimate.unit}, which is no kind of {unit}")
-    return estimate.scaled(si_factor(estimate.unit) / si_factor(unit), unit)
+    found, hint = conversion(estimate.unit, unit), ""
+    if estimate.unit != unit and {estimate.unit, unit} <= set(TEMPERATURE_SCALES):
+        # A plan's own degrees may be a difference, which no offset may be added to.
+        found = found if find_quantity(name) else None
+        hint = "; give both in degC for a temperature, or both in K for a difference"
+    if estimate.value is not None and not found:
+        raise BenchError(
+            f"{name} was measured in {estimate.unit}, which is no kind of {unit}{hint}"
+        )
+    factor, offset = found or (1.0, 0.0)
+    return estimate.scaled(factor, unit, offset)
 
 
 class Checks:

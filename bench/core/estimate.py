@@ -60,15 +60,16 @@ class Estimate:
         finite = all(map(isfinite, (self.value, self.uncertainty, low, high)))
         return (low, high) if finite and low <= self.value <= high else None
 
-    def scaled(self, factor: float, unit: str) -> Self:
-        """The same estimate times a positive factor, in another unit."""
+    def scaled(self, factor: float, unit: str, offset: float = 0.0) -> Self:
+        """The same estimate times a positive factor, plus any offset, in another unit."""
         if self.value is None or self.uncertainty is None:
             return replace(self, unit=unit)
         return replace(
             self,
-            value=self.value * factor,
+            value=self.value * factor + offset,
             uncertainty=self.uncertainty * factor,
             unit=unit,
             budget={source: part * factor for source, part in self.budget.items()},
-            interval=self.interval and (self.interval[0] * factor, self.interval[1] * factor),
+            interval=self.interval
+            and (self.interval[0] * factor + offset, self.interval[1] * factor + offset),
         )

@@ -20,6 +20,7 @@ from instruments.virtual.physics import Angles, Encoder, World, about, turned_by
 from instruments.virtual.ports import Handler, Port, PtyPort, TcpPort
 from instruments.virtual.sensors import Array
 from instruments.virtual.spec import VirtualSpec
+from instruments.virtual.thermal import Air, Room, Surroundings
 from instruments.virtual.unit import UnitSpec, VirtualUnit
 from instruments.wire.format import WireFormat
 
@@ -59,7 +60,9 @@ class Host(Protocol):
         """Return once `count` more bytes have been read from that unit, or cannot be."""
 
 
-def build_world(spec: VirtualSpec, place: Place, axes: Mapping[str, VirtualAxis]) -> World:
+def build_world(
+    spec: VirtualSpec, place: Place, axes: Mapping[str, VirtualAxis], air: Air | None = None
+) -> World:
     def true_angle(role: str, stream: int) -> Angles:
         if role not in axes:
             return np.zeros_like
@@ -73,7 +76,7 @@ def build_world(spec: VirtualSpec, place: Place, axes: Mapping[str, VirtualAxis]
 
         return of_load
 
-    structure = Structure(spec, axes)
+    structure = Structure(spec, axes, air or Room())
     dip, declination = radians(place.field_inclination), radians(place.field_declination)
     field = np.array([cos(dip) * sin(declination), cos(dip) * cos(declination), -sin(dip)])
     field *= place.field_strength * 1e-6 * (1 + spec.field_error)
@@ -109,7 +112,8 @@ class VirtualBench:
         self.clock: Clock = self._stepped or WallClock()
         self.host: Host | None = None
         self.axes = {role: VirtualAxis(self.clock, getattr(spec, role)) for role in drivers}
-        self._world = build_world(spec, place, self.axes)
+        self._surroundings = Surroundings()
+        self._world = build_world(spec, place, self.axes, self._surroundings)
         self.fixture: VirtualFixture | None = None
         if has_fixture:
             self.fixture = VirtualFixture(spec.fixture, self.clock, spec.seed, seed)
@@ -121,6 +125,7 @@ class VirtualBench:
                 turned_by(each.mounting),
                 np.add(each.lever_arm, spec.lever_arm_error),
                 np.random.default_rng([seed, slot]),
+                self._surroundings,
             )
             for slot, each in enumerate(mounted)
         ]
@@ -140,6 +145,15 @@ class VirtualBench:
         self._streamer = threading.Thread(target=self._stream, name="virtual units", daemon=True)
         if spec.real_time:
             self._streamer.start()
+
+    @property
+    def air(self) -> Air:
+        """What the units and the table follow: a steady room, until a chamber replaces it."""
+        return self._surroundings.air
+
+    @air.setter
+    def air(self, air: Air) -> None:
+        self._surroundings.air = air
 
     def close(self) -> None:
         self._closing.set()

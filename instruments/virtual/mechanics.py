@@ -11,7 +11,8 @@ import numpy as np
 from instruments.units import STANDARD_GRAVITY
 from instruments.virtual.axis import VirtualAxis
 from instruments.virtual.sensors import Array
-from instruments.virtual.spec import VirtualAxisSpec, VirtualSpec
+from instruments.virtual.spec import VirtualAxisSpec, VirtualSpec, WarpSpec
+from instruments.virtual.thermal import Air, BodySpec, ThermalBody
 
 _RING_LIFE = 12.0  # decay constants
 _LOWEST_LINE = 4.0  # Hz; the floor shakes in the decade above
@@ -92,19 +93,37 @@ class Floor:
         return np.asarray(np.sin(np.outer(times, 2 * np.pi * self._frequencies) + self._phases))
 
 
+class Warp:
+    """The lean of a bench that has warmed or cooled since time 0, when it was levelled."""
+
+    def __init__(self, spec: WarpSpec, air: Air) -> None:
+        self._base, self._plate = np.radians([[*spec.lean, 0], [*spec.plate_lean, 0]])
+        self._air, self._body = air, ThermalBody(BodySpec(time_constant=spec.time_constant), air)
+        self._levelled_at: float | None = None
+
+    def turn(self, times: Array, attitude: Array) -> Array:
+        """(n, 3) in the table's frame."""
+        if self._levelled_at is None:
+            self._levelled_at = float(self._air.temperature(np.zeros(1))[0])
+        warmed = self._body.at(times).sensor - self._levelled_at
+        return np.asarray(warmed[:, None] * (self._base @ attitude + self._plate))
+
+
 class Structure:
     """The bearings, the fixture and the floor, where they depart from a rigid body at rest."""
 
-    def __init__(self, spec: VirtualSpec, axes: Mapping[str, VirtualAxis]) -> None:
+    def __init__(self, spec: VirtualSpec, axes: Mapping[str, VirtualAxis], air: Air) -> None:
         rng = np.random.default_rng([spec.seed, 4])
         table, tilt = Bearing(spec.table, 2, rng), Bearing(spec.tilt, 0, rng)
         self._table = table if "table" in axes and (spec.table.wobble or spec.table.sag) else None
         self._tilt = tilt if "tilt" in axes and (spec.tilt.wobble or spec.tilt.sag) else None
         self._floor = Floor(spec, rng) if spec.floor_vibration or spec.floor_rocking else None
+        leans = any((*spec.thermal.lean, *spec.thermal.plate_lean))
+        self._warp = Warp(spec.thermal, air) if leans else None
 
     @property
     def is_rigid(self) -> bool:
-        return not (self._table or self._tilt or self._floor)
+        return not (self._table or self._tilt or self._floor or self._warp)
 
     def turn(
         self, times: Array, table: Array, tilt: Array, on_stage: Array, attitude: Array
@@ -117,6 +136,8 @@ class Structure:
             turn += np.einsum("ni,nij->nj", of_stage, on_stage)
         if self._floor:
             turn += np.einsum("ni,nij->nj", self._floor.turn(times), attitude)
+        if self._warp:
+            turn += self._warp.turn(times, attitude)
         return turn
 
     def acceleration(self, middles: Array, period: float) -> Array | float:

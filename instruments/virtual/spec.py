@@ -35,6 +35,17 @@ class VirtualAxisSpec(ServoSpec):
     """The fixture's ringing after each ramp, which the encoder cannot see."""
 
 
+class WarpSpec(Section):
+    """`[virtual.thermal]`: how the bench leans as it warms, in degrees for each kelvin."""
+
+    lean: tuple[float, float] = (0.0, 0.0)
+    """Of the base, about the world's east and north."""
+    plate_lean: tuple[float, float] = (0.0, 0.0)
+    """Of the table's top, about its own x and y. It turns with the table."""
+    time_constant: Positive = 1200.0
+    """Seconds in which the bench follows the air."""
+
+
 class VirtualSpec(Section):
     """The `[virtual]` table of a station file."""
 
@@ -62,3 +73,4 @@ class VirtualSpec(Section):
     table: VirtualAxisSpec = VirtualAxisSpec()
     tilt: VirtualAxisSpec = VirtualAxisSpec()
     fixture: VirtualFixtureSpec = VirtualFixtureSpec()
+    thermal: WarpSpec = WarpSpec()

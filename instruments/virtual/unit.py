@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 from typing import Annotated
@@ -12,12 +12,13 @@ from pydantic import Field
 
 from instruments.dialogue import Dialogue
 from instruments.schema import NonNegative, Section, Vector
-from instruments.units import si_factor
+from instruments.units import TEMPERATURE_SCALES, from_kelvin, si_factor
 from instruments.virtual.defects import Defects, DefectSpec
 from instruments.virtual.firmware import FirmwareSpec, firmware_for
 from instruments.virtual.physics import World, turned_by
 from instruments.virtual.power import PowerSpec, PowerUp
 from instruments.virtual.sensors import Array, SensorSpec
+from instruments.virtual.thermal import Air, BodySpec, Room, ThermalBody
 from instruments.wire.format import WireFormat
 
 _LONGEST_LINE = 4096
@@ -36,6 +37,7 @@ class UnitHeader(Section):
     defects: tuple[DefectSpec, ...] = ()
     power: PowerSpec = PowerSpec()
     firmware: FirmwareSpec = FirmwareSpec()
+    thermal: BodySpec | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,12 @@ class UnitSpec:
     """That of its product. Without one, it answers nothing."""
     label: str = "SN001"
     """The serial number that the operator scans."""
+
+    @property
+    def body(self) -> BodySpec | None:
+        """How it follows the air; None if nothing in its file depends on temperature."""
+        is_sensitive = any(getattr(sensor, "thermal", None) for sensor in self.sensors.values())
+        return self.header.thermal or (BodySpec() if is_sensitive else None)
 
 
 class VirtualUnit:
@@ -65,6 +73,7 @@ class VirtualUnit:
         mounting: Array,
         lever_arm: Array,
         rng: np.random.Generator,
+        air: Air | None = None,
     ) -> None:
         self.silent = False
         self.frames_to_lose = self.frames_to_corrupt = 0
@@ -84,6 +93,10 @@ class VirtualUnit:
         self._power_up: PowerUp | None = None
         self._orders: deque[tuple[float, Callable[[], list[bytes]]]] = deque()
         self._begin(0.0)
+        self.body = spec.body and ThermalBody(spec.body, air or Room())
+        if spec.body:
+            self._thermometer = partial(spec.body.thermometer.read, rng=rng.spawn(1)[0])
+        self._scales = {n: unit for n, unit in wire.units().items() if unit in TEMPERATURE_SCALES}
 
     def frames_until(self, time: float, world: World) -> bytes:
         """The frames of the samples that ended by `time` and have not been sent, and replies."""
@@ -132,6 +145,8 @@ class VirtualUnit:
 
     def _change_supply(self, volts: float, time: float) -> list[bytes]:
         power = self._header.power
+        if self.body:
+            self.body.switch(volts >= power.lowest_voltage, time)
         if volts < power.lowest_voltage:
             self._awake_from = self._awake_from if power.fed_by_signals else inf
             return []
@@ -173,7 +188,15 @@ class VirtualUnit:
         self._sent = last
         edges = self._start + np.arange(first, last + 1) * self._period
         stimulus = world.stimulus(edges, self._mounting, self._lever_arm)
-        columns = {
+        temperatures = {}
+        if self.body:
+            state = self.body.at(edges[1:] - self._period / 2)
+            stimulus, kelvin = (
+                replace(stimulus, thermal=state),
+                self._thermometer(state.thermometer),
+            )
+            temperatures = {name: from_kelvin(kelvin, unit) for name, unit in self._scales.items()}
+        columns = temperatures | {
             name: values
             for sensor in self._sensors
             for name, values in sensor.sample(stimulus).items()

@@ -11,7 +11,7 @@ from bench.core.text import counted, printable
 from bench.storage.records import read_record, run_folder
 from bench.ui.cli.usage import App
 from instruments.errors import InputError
-from instruments.units import si_factor
+from instruments.units import conversion
 
 app = App()
 
@@ -60,8 +60,8 @@ def _comparison(original: Record, again: Record) -> str:
         old = before.get(entry.name)
         if old is None or old.value is None or entry.value is None:
             continue
-        factor = si_factor(old.unit) / si_factor(entry.unit)
-        then = [old.value * factor, (old.uncertainty or 0) * factor]
+        factor, offset = conversion(old.unit, entry.unit) or (1.0, 0.0)
+        then = [old.value * factor + offset, (old.uncertainty or 0) * factor]
         now = [entry.value, entry.uncertainty or 0]
         if all(
             isclose(a, b, abs_tol=_SAME_WITHIN * then[1]) for a, b in zip(then, now, strict=True)

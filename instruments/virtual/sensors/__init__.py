@@ -13,6 +13,20 @@ Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
+class ThermalState:
+    """The true thermal state of a unit at some times. Each array is (n,)."""
+
+    sensor: Array
+    """The sensors' temperature, in kelvin."""
+    ramp: Array
+    """How fast that rises, in K/s."""
+    branch: Array
+    """Where they are in their hysteresis loop: +1 after long heating, -1 after long cooling."""
+    thermometer: Array
+    """The temperature at the thermometer, before its own errors."""
+
+
+@dataclass(frozen=True)
 class Stimulus:
     """The truth over consecutive samples, in SI units and the frame of the unit's case."""
 
@@ -26,6 +40,8 @@ class Stimulus:
     """(n, 3) mean over each interval; +g along the axis that points up."""
     magnetic_field: Array
     """(n, 3)"""
+    thermal: ThermalState | None = None
+    """None for a unit whose file has no thermal table."""
 
 
 class Sensor(ABC):

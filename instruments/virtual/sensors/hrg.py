@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 from instruments.schema import NonNegative, PerAxis, Section, Vector
 from instruments.virtual.sensors import Array, Sensor, SensorSpec, Stimulus
 from instruments.virtual.sensors.hrg_tracker import SectorTracker
+from instruments.virtual.sensors.thermal_errors import HrgThermalErrors, ThermalErrors
 from instruments.virtual.sensors.triad import ZERO, GyroSpec
 
 Pair = tuple[float, float]
@@ -67,6 +68,7 @@ class HrgSpec(SensorSpec):
     """A wrong constant in the acot branch, in electrical degrees."""
     handover_late: bool = False
     correction: dict[Literal["x", "y", "z"], Correction] = Field(default_factory=dict)
+    thermal: HrgThermalErrors | None = None
 
     @model_validator(mode="after")
     def _is_physical(self) -> Self:
@@ -95,6 +97,7 @@ class Hrg(Sensor):
             noise=_scaled(spec.arw_deg_sqrt_h, 1 / 60),
             instability=_scaled(spec.instability_deg_h, 1 / 3600),
             drift=_scaled(spec.rrw_deg_h_sqrt_h, 1 / 3600 / 60),
+            thermal=spec.thermal and ThermalErrors(nonorthogonality=spec.thermal.nonorthogonality),
         ).build(wave_rng, sample_rate)
         stored = [spec.correction.get(axis, Correction()) for axis in ("x", "y", "z")]
         stored_k = [fix.k or k for fix, k in zip(stored, spec.stored_k or spec.k, strict=True)]
@@ -112,6 +115,8 @@ class Hrg(Sensor):
         tracked = self._tracker.follow(sine, cosine)
         increments = -np.diff(tracked, axis=0, prepend=self._tracked) / (2 * self._stored_k)
         self._tracked = tracked[-1:]
+        if (errors := self._spec.thermal) and stimulus.thermal:
+            increments *= 1 + errors.scale_at(stimulus.thermal)[:, -self._spec.resonators :]
         outputs = {
             "": increments * self._sample_rate,
             ".increment": increments,
@@ -129,6 +134,9 @@ class Hrg(Sensor):
         spec, drive = self._spec, self._drive.sample(stimulus)
         lag = -self._each(spec.k) * stimulus.period
         steps = lag * np.column_stack([drive[f"gyro.{axis}"] for axis in self._axes])
+        if spec.thermal and (state := stimulus.thermal):
+            steps += lag * np.radians(spec.thermal.bias_at(state)[:, -spec.resonators :] / 3600)
+            steps *= 1 + spec.thermal.k_at(state)[:, -spec.resonators :]
         theta = self._theta + np.cumsum(steps, axis=0)
         # The drift is far too slow to move the angle that it depends on within one batch.
         off_axis = theta - steps / 2 - np.radians(self._each(spec.damping_axis_deg))

@@ -15,6 +15,7 @@ from instruments.units import STANDARD_GRAVITY, si_factor
 from instruments.virtual.physics import turned_by
 from instruments.virtual.sensors import Array, Sensor, SensorSpec, Stimulus
 from instruments.virtual.sensors.noise import Noise
+from instruments.virtual.sensors.thermal_errors import ThermalErrors
 
 ZERO = (0.0, 0.0, 0.0)
 
@@ -53,6 +54,7 @@ class TriadSpec(SensorSpec):
     warm_up: PerAxis = ZERO
     """What the bias has extra at power-up. It dies away in `warm_up_time` seconds to 1/e."""
     warm_up_time: Positive = 60.0
+    thermal: ThermalErrors | None = None
 
     @field_validator("nonorthogonality")
     @classmethod
@@ -128,13 +130,24 @@ class Triad(Sensor):
         bent = x + asymmetry / 2 * np.abs(x) + (quadratic + cubic * x) * x * x
         bent += coupling * x[:, [1, 2, 0]] * x[:, [2, 0, 1]]
         out = self._gain * bent + spec.bias + spec.disturbance(stimulus) + self._noise.draw(len(x))
-        out = self._filtered(out + self._warm_up(stimulus))
+        out = self._filtered(out + self._of_temperature(stimulus, x) + self._warm_up(stimulus))
         if spec.resolution:
             out = np.round(out / spec.resolution) * spec.resolution
         if spec.saturation:
             out = np.clip(out, -spec.saturation, spec.saturation)
         out *= si_factor(spec.unit)
         return {f"{spec.column}.{axis}": out[:, index] for index, axis in enumerate("xyz")}
+
+    def _of_temperature(self, stimulus: Stimulus, x: Array) -> Array | float:
+        errors, state = self._spec.thermal, stimulus.thermal
+        if not (errors and state):
+            return 0.0
+        # Each axis of a pair leans away from the other by half of the angle.
+        xy, xz, yz = np.radians(errors.nonorthogonality_at(state)).T / 2
+        crossed = np.column_stack([xy, xy, xz]) * x[:, [1, 0, 0]]
+        crossed += np.column_stack([xz, yz, yz]) * x[:, [2, 2, 1]]
+        scale = errors.scale_at(state)
+        return np.asarray(self._gain * (scale * x - (1 + scale) * crossed) + errors.bias_at(state))
 
     def _warm_up(self, stimulus: Stimulus) -> Array | float:
         if not any(self._spec.warm_up):
