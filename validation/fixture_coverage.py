@@ -51,8 +51,10 @@ def main(units=400, seed=21):
     for kind in both.covered:
         print(f"{kind:<32}" + "".join(f"{each.covered[kind]:12.1%}" for each in tallies))
     for name, each in zip(STATIONS, tallies, strict=False):
-        print(f"{name}: {each.share_of_good_passed:.1%} of {len(each.good)} good units passed")
-    return int(min(both.covered.values()) < LEAST_COVERED)
+        lowest = min(each.covered, key=each.covered.get)
+        print(f"{name}: the lowest is {lowest}, {each.covered[lowest]:.1%}")
+        print(f"  {each.share_of_good_passed:.1%} of {len(each.good)} good units passed")
+    return int(any(min(each.covered.values()) < LEAST_COVERED for each in tallies))
 
 
 if __name__ == "__main__":

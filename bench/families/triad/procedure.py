@@ -48,6 +48,8 @@ def sweep_rates(
             motion.dwell("rest", _REST)
             if sweeps[0].axis == "table":
                 _spin(motion, plan.spins, settings.dwell * settings.growth**number)
+                if plan.revolve_from is not None and position == plan.sweeps[0].position:
+                    _revolve(motion, plan.revolve_from, max(plan.spins))
             if tables := [sweep.table for sweep in sweeps if sweep.axis == "tilt"]:
                 (_chain_turns if settings.turns is None else _pair_turns)(motion, plan, tables)
         motion.dwell("rest", _REST)
@@ -58,6 +60,16 @@ def _spin(motion: "Motion", rates: list[float], seconds: float) -> None:
         motion.spin("spin", radians(rate), seconds)
         motion.spin("spin", -radians(rate), seconds)
     motion.spin("spin", radians(0.7 * max(rates)), seconds, held_out=True)
+
+
+def _revolve(motion: "Motion", table: float, rate: float) -> None:
+    """A whole turn of the table from rest to rest, and back, which no encoder can get wrong.
+
+    All spins share the table's error of rate and much of its ripple. This shows the fit both.
+    """
+    for start, angle in ((table, 360), (table + 360, -360)):
+        pose = (radians(start), 0.0)
+        motion.turn("revolution", pose, "table", radians(angle), radians(rate), held_out=False)
 
 
 def _pair_turns(motion: "Motion", plan: Sweeps, tables: list[float]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import degrees, radians, sqrt
+from math import degrees, radians, sqrt, tau
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _MIDDLE = 0.55
 """Of the top rate: where a second- and a third-order term both stray furthest from the chord."""
 _SLOWEST = 5.0
+_LONGEST_REVOLUTION = 15.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Sweeps:
     spins: list[float]
     turns: list[float]
     turn_time: float
+    revolve_from: float | None = None
+    """The table's angle from which it makes one whole turn and comes back, if it does."""
 
 
 def choose_sweeps(motion: "Motion", product: Product, settings: RateSettings) -> Sweeps:
@@ -52,13 +55,16 @@ def choose_sweeps(motion: "Motion", product: Product, settings: RateSettings) ->
         if motion.can_reach(radians(sweep.table))
     ]
     sweeps = offered[:1] if limits_only_table_axis(product) else _spanning(motion, offered)
-    return Sweeps(sorted(sweeps, key=offered.index), spins, turns, settings.turn_time)
+    # Without turns of a tilt, every scale factor would rest on the table's rate alone.
+    revolve_from = None if turns or settings.spins else _room_to_revolve(motion, spins)
+    return Sweeps(sorted(sweeps, key=offered.index), spins, turns, settings.turn_time, revolve_from)
 
 
 def lowered_rates(segments: Sequence[Segment], settings: RateSettings) -> Iterator[str]:
     """What the certificate must say where the station could not reach the default rates."""
     spun = degrees(max((abs(each.table_rate) for each in segments), default=0))
-    turned = degrees(max((each.meta.get("rate", 0) for each in segments), default=0))
+    tilts = (each.meta["rate"] for each in segments if each.meta.get("axis") == "tilt")
+    turned = degrees(max(tilts, default=0))
     for kind, top, default, named in (
         ("spins", spun, TOP_SPIN, settings.spins or settings.top_spin),
         ("turns", turned, TOP_TURN, settings.turns or settings.top_turn),
@@ -93,6 +99,14 @@ def _spins(motion: "Motion", settings: RateSettings) -> list[float]:
     while not settings.top_spin and top > _SLOWEST and not motion.can_spin(radians(top), longest):
         top *= 0.9
     return _levels(top, settings)
+
+
+def _room_to_revolve(motion: "Motion", spins: list[float]) -> float | None:
+    if max(spins, default=0) * _LONGEST_REVOLUTION < 360:
+        return None
+    return next(
+        (a for a in (0.0, -180.0, -360.0) if motion.can_turn("table", radians(a), tau)), None
+    )
 
 
 def _turns(motion: "Motion", settings: RateSettings) -> list[float]:
