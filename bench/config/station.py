@@ -55,6 +55,8 @@ class InstrumentConfig(Section):
     calibration_due: date | None = None
     certificate: str = ""
     """The number of its calibration certificate."""
+    temperature_accuracy: Positive | None = None
+    """In kelvin, 95 %, if it reads a temperature."""
 
     @property
     def connection(self) -> tuple[str, str, dict[str, Any]]:

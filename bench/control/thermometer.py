@@ -1,7 +1,9 @@
 """Temperatures from a capture, in kelvin: the unit's own, a probe's and the chamber's."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil, inf
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +11,18 @@ from bench.capture.reader import Capture
 from bench.capture.samples import Samples
 from bench.capture.segment import Segment
 from bench.config.product import Product
+from bench.config.station import Station
 from bench.core.estimate import Array
-from instruments.units import to_kelvin
+from bench.core.record import TemperatureRange
+from instruments.units import from_kelvin, to_kelvin
 
+UNIT = "unit"
 READING = "temperature"
 """The reading that makes an auxiliary instrument a thermometer."""
 
 _GLIMPSE = 2.0  # s of the stream that stand for a longer step
+_MOST_GLIMPSES = 200
+_STALE = 10.0  # s; instruments are read only now and then
 
 
 @dataclass(frozen=True)
@@ -85,3 +92,29 @@ def of_auxiliaries(
         if kelvin is not None and np.isfinite(kelvin) and start <= entry["time"] <= end:
             points.setdefault(entry["name"], []).append((entry["time"], kelvin))
     return {name: TemperatureSeries(*np.array(each).T) for name, each in points.items()}
+
+
+def during_takes(
+    product: Product, station: Station, capture: Capture, takes: Sequence[Mapping[str, Any]]
+) -> list[TemperatureRange]:
+    """From the first of the journal's `takes` to the last: the unit, any probes, the chamber."""
+    if not takes:
+        return []
+    start, end = min(take["start"] for take in takes), max(take["end"] for take in takes)
+    step = max(_GLIMPSE, (end - start) / _MOST_GLIMPSES)
+    others = of_auxiliaries(capture, start - _STALE, end)
+    found = {UNIT: of_unit(product, capture, start, end, step)}
+    found |= {name: others[name] for name in sorted(others, key="chamber".__eq__)}
+    accuracies = {name: each.temperature_accuracy for name, each in station.auxiliaries.items()}
+    accuracies[UNIT] = product.header.thermometer.accuracy
+    return [
+        TemperatureRange(
+            source=source,
+            mean=round(float(celsius.mean()), 3),
+            lowest=round(float(celsius.min()), 3),
+            highest=round(float(celsius.max()), 3),
+            accuracy=accuracies.get(source),
+        )
+        for source, series in found.items()
+        if len(celsius := from_kelvin(series.kelvin))
+    ]

@@ -34,6 +34,7 @@ FAMILIES: PluginGroup[Family] = PluginGroup(
             "outputs",
             "power",
             "redundancy",
+            "temperature",
             "triad",
         )
     },

@@ -175,6 +175,16 @@ class LinkCounts(Entry):
     flagged: int = 0
 
 
+class TemperatureRange(Entry):
+    """What one thermometer read from the test's first measurement to its last, in °C."""
+
+    source: str = Field(description="`unit` for its own, or an auxiliary instrument's name.")
+    mean: float
+    lowest: float
+    highest: float
+    accuracy: float | None = Field(None, description="In kelvin, 95 %, as declared.")
+
+
 class Curve(Entry):
     """An overlapping Allan deviation, with each point's 95 % interval."""
 
@@ -255,6 +265,7 @@ class Record(Entry):
     customer: str = ""
     laboratory: Laboratory = Laboratory()
     ambient: str = Field("", description="The room's conditions, as the laboratory stated them.")
+    temperatures: list[TemperatureRange] = Field([], description="Nearest to the unit first.")
     method: str = Field("", description="The procedure's name and revision.")
     purpose: Literal["production", "reference"] = "production"
     started: AwareDatetime

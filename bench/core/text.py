@@ -26,5 +26,10 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest:02d} s" if minutes else f"{rest} s"
 
 
+def celsius_range(lowest: float, highest: float) -> str:
+    ends = dict.fromkeys(f"{end:z.1f}" for end in (lowest, highest))
+    return f"{' to '.join(ends)} °C"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

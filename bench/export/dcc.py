@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from bench.core.record import Record, Verdict
 from bench.core.text import counted
-from bench.export.dcc_elements import add, add_result, words
+from bench.export.dcc_elements import add, add_result, add_temperature, words
 from bench.export.source import ExportSource
 from bench.reports import wording
 from bench.storage.provenance import damage
@@ -113,6 +113,7 @@ def _add_statements(listed: Element, record: Record) -> None:
         *wording.statements(record).items(),
         ("Coefficients in the unit", record.coefficients.statement if record.coefficients else ""),
         ("Place of test", record.laboratory.place),
+        ("Temperature", wording.temperature(record)),
         ("Ambient conditions", record.ambient),
         *(("Earlier attempt", text) for text in attempts),
         *(("Not tested", f"{each.subject}: {each.reason}") for each in record.not_tested),
@@ -139,6 +140,9 @@ def _add_results(result: Element, record: Record) -> None:
         words(instrument, "description", "; ".join(filter(None, facts)))
         numbers = {"Asset": each.asset, "Calibration certificate": each.certificate}
         _identify(instrument, "other", numbers)
+    conditions = add(result, "influenceConditions") if record.temperatures else result
+    for read in record.temperatures:
+        add_temperature(conditions, read)
     results = add(result, "results")
     for entry in record.measurements:
         add_result(results, entry, record.decision_rule)

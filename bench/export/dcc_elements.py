@@ -2,12 +2,14 @@
 
 from xml.etree.ElementTree import Element, SubElement
 
+from bench.core.catalogue import find_quantity
 from bench.core.estimate import K95
-from bench.core.record import DecisionRule, Measurement, Verdict
+from bench.core.record import DecisionRule, Measurement, TemperatureRange, Verdict
 from bench.core.rounding import rounded, span
 from bench.core.text import printable
 from bench.export.dsi import ONE, dsi_unit
 from bench.reports.names import plain_name
+from instruments.units import conversion
 
 
 def add(parent: Element, path: str, value: object = None, **attributes: str) -> Element:
@@ -27,6 +29,7 @@ def words(parent: Element, path: str, text: str) -> None:
 
 
 def add_result(results: Element, entry: Measurement, rule: DecisionRule) -> None:
+    entry = _in_celsius(entry) if entry.unit == "degF" and find_quantity(entry.name) else entry
     result = add(results, "result")
     words(result, "name", entry.name)
     words(result, "description", plain_name(entry.name))
@@ -50,6 +53,29 @@ def add_result(results: Element, entry: Measurement, rule: DecisionRule) -> None
         data = add(statement, "data")
         for kind, limit in _limits(entry, rule).items():
             _real(add(data, "quantity", refType=f"basic_{kind}"), limit * factor, unit)
+
+
+def add_temperature(conditions: Element, read: TemperatureRange) -> None:
+    condition = add(conditions, "influenceCondition", refType="basic_temperature")
+    words(condition, "name", f"Temperature: {read.source}")
+    data = add(condition, "data")
+    for name, value in {"mean": read.mean, "lowest": read.lowest, "highest": read.highest}.items():
+        words(quantity := add(data, "quantity"), "name", name)
+        stated = Measurement(name=name, value=value, uncertainty=read.accuracy, unit="degC")
+        _add_uncertainty(_real(quantity, value, r"\degreecelsius"), stated, (value, value), 1.0)
+
+
+def _in_celsius(entry: Measurement) -> Measurement:
+    """D-SI has no Fahrenheit."""
+    factor, offset = conversion("degF", "degC") or (1.0, 0.0)
+    changes: dict[str, object] = {
+        key: value * factor + offset
+        for key in ("value", "lower", "upper")
+        if (value := getattr(entry, key)) is not None
+    }
+    changes["interval"] = entry.interval and tuple(end * factor + offset for end in entry.interval)
+    changes["uncertainty"] = entry.uncertainty and entry.uncertainty * factor
+    return entry.model_copy(update={**changes, "unit": "degC"})
 
 
 def _real(quantity: Element, value: float, unit: str) -> Element:

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from bench.capture.reader import Capture
 from bench.capture.stream import Window
+from bench.control.thermometer import of_auxiliaries
 from bench.core.estimate import Array
 from bench.storage.folder import stored_product, stored_station
 from bench.storage.records import read_record
+from instruments.units import from_kelvin
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Block:
     tilt: Array
     """The read-back in degrees, interpolated; NaN before the first reading and after the last."""
     values: Array
-    """In the wire format's own units."""
+    """In the wire format's own units; then each instrument's temperature, interpolated."""
 
 
 class StoredSamples:
@@ -40,7 +42,13 @@ class StoredSamples:
         capture = Capture(folder, product, stored_station(folder))
         self._stream = capture.stream
         self._stream.catch_up()
-        self.units = product.wire.units()
+        sent = product.wire.units()
+        self._temperatures = {
+            column: series
+            for name, series in of_auxiliaries(capture).items()
+            if (column := f"temperature.{name}") not in sent
+        }
+        self.units = sent | dict.fromkeys(self._temperatures, "degC")
         self.readback = capture.readback()
         attempts = capture.entries("take")
         # An analysis times a procedure by the bytes that had come when it ended.
@@ -70,7 +78,12 @@ class StoredSamples:
             latest = np.searchsorted(starts, rows.tick, side="right")
             segment = np.where(rows.tick < stops[latest], latest, 0)
             table, tilt = (self._angle(axis, time) for axis in ("table", "tilt"))
-            yield Block(time, rows.tick, rows.usable, segment, table, tilt, rows.values)
+            temperatures = (
+                from_kelvin(np.interp(time, each.time, each.kelvin, left=np.nan, right=np.nan))
+                for each in self._temperatures.values()
+            )
+            values = np.column_stack([rows.values, *temperatures])
+            yield Block(time, rows.tick, rows.usable, segment, table, tilt, values)
 
     def _angle(self, axis: str, time: Array) -> Array:
         readings = self.readback

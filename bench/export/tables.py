@@ -14,7 +14,7 @@ from bench.core.spreadsheet import safe_cell
 from bench.core.text import counted, printable
 from bench.export.samples import StoredSamples
 from bench.export.source import ExportSource
-from bench.reports.wording import identity
+from bench.reports.wording import identity, temperature
 
 HDF5_VERSION = 1
 _CHUNK_ROWS = 8192
@@ -70,6 +70,7 @@ def write_hdf5(samples: StoredSamples, path: Path) -> int:
         facts = {name: printable(value) for name, value in identity(samples.record).items()}
         file.attrs.update(facts, format_version=HDF5_VERSION)
         file.attrs["started"] = samples.record.started.isoformat()
+        file.attrs["temperature"] = printable(temperature(samples.record))
         columns = [_growing(file, name, *kind) for name, kind in _COLUMNS.items()]
         group = file.create_group("channels", track_order=True)
         columns += [_growing(group, _key(name), "f8", unit) for name, unit in samples.units.items()]

@@ -14,6 +14,7 @@ from bench.history.queries import Filter, Run, find_runs, measurements_of
 
 FORMAT_VERSION = 1
 _RUN_COLUMNS = Run._fields[1 : Run._fields.index("seal")]
+_LATER_COLUMNS = ["seal", "temperature_c", "lowest_c", "highest_c", "thermometer"]
 _VALUE_COLUMNS = ["name", "value", "uncertainty", "unit", "lower", "upper", "verdict", "is_bound"]
 _RUNS_AT_ONCE = 500
 
@@ -26,13 +27,14 @@ def write_csv(engine: sa.Engine, wanted: Filter, stream: TextIO, with_measuremen
     header = [*_RUN_COLUMNS, "first_attempt", "format_version"]
     if with_measurements:
         header += [f"measurement_{name}" for name in _VALUE_COLUMNS]
-    header.append("seal")  # Last, so that the first release's columns keep their places.
+    header += _LATER_COLUMNS  # Last, so that the first release's columns keep their places.
     writer = csv.writer(stream)
     writer.writerow(header)
     for run, values in _with_values(engine, chosen, with_measurements):
         cells = [getattr(run, name) for name in _RUN_COLUMNS]
         front = [*map(_cell, [*cells, run.key in firsts]), FORMAT_VERSION]
-        writer.writerows([*front, *map(_cell, row), run.seal] for row in values)
+        back = [_cell(getattr(run, name)) for name in _LATER_COLUMNS]
+        writer.writerows([*front, *map(_cell, row), *back] for row in values)
     return len(chosen)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from bench.core.serials import serial_key
+from bench.core.text import celsius_range
 from bench.history.rows import storable
 from bench.history.schema import measurements, runs
 
@@ -42,6 +43,10 @@ class Run(NamedTuple):
     product_title: str
     earlier_attempts: int
     not_before: datetime | None
+    temperature_c: float | None = None
+    lowest_c: float | None = None
+    highest_c: float | None = None
+    thermometer: str | None = None
 
     @property
     def place(self) -> tuple[datetime, int]:
@@ -64,6 +69,13 @@ class Run(NamedTuple):
     def when(self) -> str:
         """The start, to the minute, in this computer's time zone."""
         return self.started.astimezone().isoformat(" ")[:16]
+
+    @property
+    def temperature(self) -> str:
+        """Its range in words; empty if it was not measured."""
+        if self.lowest_c is None or self.highest_c is None:
+            return ""
+        return celsius_range(self.lowest_c, self.highest_c)
 
     @property
     def marks(self) -> str:
@@ -91,6 +103,9 @@ class Filter:
     simulated: bool | None = None
     since: datetime | None = None
     before: datetime | None = None
+    above: float | None = None
+    below: float | None = None
+    """Runs that were at some time above, or below, these °C."""
 
     def conditions(self) -> list[sa.ColumnElement[bool]]:
         exact = ("product", "verdict", "station", "operator", "purpose")
@@ -106,6 +121,10 @@ class Filter:
             found.append(runs.c.started >= self.since)
         if self.before:
             found.append(runs.c.started < self.before)
+        if self.above is not None:
+            found.append(runs.c.highest_c > self.above)
+        if self.below is not None:
+            found.append(runs.c.lowest_c < self.below)
         return found
 
 

@@ -69,6 +69,9 @@ def _run_row(folder: Path, record: Record, seals: Mapping[Path, str]) -> Row:
     row["serial_key"] = serial_key(record.serial)
     row["earlier_attempts"] = len(record.earlier_attempts)
     row["not_before"] = max((each.started for each in record.earlier_attempts), default=None)
+    read = next(iter(record.temperatures), None)
+    row["temperature_c"], row["thermometer"] = read and read.mean, read and read.source
+    row["lowest_c"], row["highest_c"] = read and read.lowest, read and read.highest
     return {key: storable(cell) if isinstance(cell, str) else cell for key, cell in row.items()}
 
 

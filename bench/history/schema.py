@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-REVISION = "0002"
+REVISION = "0003"
 
 
 class Instant(sa.TypeDecorator[datetime]):
@@ -53,6 +53,11 @@ runs = sa.Table(
     # in order whatever the clock said.
     sa.Column("earlier_attempts", sa.Integer, nullable=False, server_default="0"),
     sa.Column("not_before", Instant),
+    # Of the thermometer nearest to the unit; null if there was none.
+    sa.Column("temperature_c", sa.Double),
+    sa.Column("lowest_c", sa.Double),
+    sa.Column("highest_c", sa.Double),
+    sa.Column("thermometer", sa.Text),
 )
 
 measurements = sa.Table(

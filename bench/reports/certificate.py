@@ -27,6 +27,7 @@ def render_certificate(record: Record) -> str:
         tally=wording.tally(record),
         reasons=[_in_plain_words(reason, record) for reason in record.reasons],
         notices=wording.notices(record),
+        temperature=wording.temperature(record),
         method=wording.method(record),
         statements=wording.statements(record),
         leading=[part for part in leading if part.rows],

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from bench.core.record import DecisionRule, Record, Step, Verdict
-from bench.core.text import counted
+from bench.core.text import celsius_range, counted
 
 DECISION_RULES: dict[DecisionRule, str] = {
     "guard-band": (
@@ -149,6 +149,16 @@ def step_outcome(record: Record, step: Step) -> tuple[str, str]:
     if step.outcome == "error" and not step.message and Verdict.ERROR in verdicts:
         return "not observable", "NEUTRAL" if record.verdict == Verdict.FAIL else "ERROR"
     return step.outcome, _STEP_LOOKS.get(step.outcome, "ERROR")
+
+
+def temperature(record: Record) -> str:
+    """Each thermometer's range and accuracy, or that there was none."""
+    parts = []
+    for each in record.temperatures:
+        source = "unit's own thermometer" if each.source == "unit" else each.source
+        accuracy = f"±{each.accuracy:g} K" if each.accuracy else "accuracy not stated"
+        parts.append(f"{celsius_range(each.lowest, each.highest)} by the {source} ({accuracy})")
+    return "; ".join(parts) or "not measured"
 
 
 def identity(record: Record) -> dict[str, str]:

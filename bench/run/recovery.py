@@ -15,7 +15,7 @@ from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.run.finalize import file_record, retract_reports
 from bench.run.run_markers import RunMarker, marked_folders
-from bench.run.unit_state import describe_unit
+from bench.run.unit_state import describe_unit, state_temperatures
 from bench.storage.folder import stored_product, stored_station
 from bench.storage.records import RECORD_FILE, read_record
 from bench.storage.seal import MANIFEST_FILE
@@ -105,7 +105,8 @@ def _complete(folder: Path, marker: RunMarker) -> Record:
 
 def _add_capture(folder: Path, record: Record) -> list[str]:
     """Put on the record what had been journalled, and return the faults among it."""
-    capture = Capture(folder, stored_product(folder, record.product), stored_station(folder))
+    product, station = stored_product(folder, record.product), stored_station(folder)
+    capture = Capture(folder, product, station)
     made = [Measurement.model_validate(each["entry"]) for each in capture.entries("measurement")]
     names = {entry.name for entry in made}
     if not record.finished:
@@ -116,6 +117,7 @@ def _add_capture(folder: Path, record: Record) -> list[str]:
         record.table_time_s = round(float(readings["time"][-1]), 3)
     capture.stream.catch_up()
     record.link = capture.stream.counts
+    state_temperatures(record, capture, product, station)
     return [fault for ending in capture.entries("end") for fault in ending["faults"]]
 
 

@@ -19,7 +19,7 @@ from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.families.outputs.coverage import omissions, unjudged_outputs
 from bench.run.finalize import copy_report, file_record, withdraw
-from bench.run.unit_state import describe_unit
+from bench.run.unit_state import describe_unit, state_temperatures
 from bench.storage.records import write_record
 from bench.storage.sshsig import SigningKey
 
@@ -113,6 +113,7 @@ class UnitRun:
         try:
             capture.stream.catch_up()
             describe_unit(self.record, capture)
+            state_temperatures(self.record, capture, self.rig.product, self.rig.station)
             self.record.link, self.record.events = capture.stream.counts, capture.events()
             self.aborted = self.aborted or aborted()
             self.conclude()

@@ -10,7 +10,7 @@ from bench.config.workspace import shipped_root
 from bench.core.catalogue import catalogue
 from bench.core.checks import Checks
 from bench.core.limits import Limit
-from bench.core.record import Laboratory
+from bench.core.record import Laboratory, TemperatureRange
 from bench.core.verdict import conclude
 from bench.export.dcc import dcc_document
 from bench.export.dsi import dsi_unit
@@ -161,3 +161,13 @@ def test_every_shipped_product_has_a_valid_dcc(cli, run_unit, tmp_path, product)
     assert len(root.findall(".//dcc:result", NAMES)) == len(record.measurements)
     rules = validation.SchematronValidator.for_dcc().validate_file(str(path))
     assert rules.is_valid, [str(error) for error in rules.errors]
+
+
+def test_temperatures_are_influence_conditions():
+    record = full_record()
+    record.temperatures = [
+        TemperatureRange(source="unit", mean=30, lowest=29, highest=31.5, accuracy=2),
+        TemperatureRange(source="chamber", mean=25, lowest=25, highest=25),
+    ]
+    found = valid(dcc_document(record)).iterfind(".//dcc:influenceCondition//si:value", NAMES)
+    assert [float(each.text) for each in found] == [30, 29, 31.5, 25, 25, 25]

@@ -57,6 +57,8 @@ Station = Annotated[str | None, _filter("NAME", "Only this station.")]
 Operator = Annotated[str | None, _filter("NAME", "Only this operator.")]
 Since = Annotated[datetime | None, _filter("YYYY-MM-DD", "From this day.", formats=["%Y-%m-%d"])]
 Until = Annotated[datetime | None, _filter("YYYY-MM-DD", "Through this day.", formats=["%Y-%m-%d"])]
+Above = Annotated[float | None, _filter("DEG_C", "Only runs that got warmer than this.")]
+Below = Annotated[float | None, _filter("DEG_C", "Only runs that got colder than this.")]
 Outcome = Annotated[
     Verdict | None,
     _filter("VERDICT", "PASS, FAIL, INCONCLUSIVE, ERROR or ABORTED.", case_sensitive=False),
@@ -123,6 +125,8 @@ def list_runs(
     operator: Operator = None,
     purpose: Purpose = None,
     simulated: Simulated = None,
+    above: Above = None,
+    below: Below = None,
     since: Since = None,
     until: Until = None,
     limit: Annotated[int, typer.Option(min=0, max=10**9, help="The newest N; 0 for all.")] = 30,
@@ -131,8 +135,9 @@ def list_runs(
 ) -> None:
     """List runs, oldest first. This is the default command."""
     place = {"product": product, "station": station, "operator": operator}
+    heat = {"above": above, "below": below}
     wanted = _wanted(
-        serial, since, until, **place, verdict=verdict, purpose=purpose, simulated=simulated
+        serial, since, until, **place, **heat, verdict=verdict, purpose=purpose, simulated=simulated
     )
     with _caught_up(history, out) as engine:
         runs, total = find_runs(engine, wanted, limit or None), count_runs(engine, wanted)
@@ -159,6 +164,8 @@ def export(
     operator: Operator = None,
     purpose: Purpose = None,
     simulated: Simulated = None,
+    above: Above = None,
+    below: Below = None,
     since: Since = None,
     until: Until = None,
     out: Out = Path("reports"),
@@ -166,8 +173,9 @@ def export(
 ) -> None:
     """Write runs as CSV."""
     place = {"product": product, "station": station, "operator": operator}
+    heat = {"above": above, "below": below}
     wanted = _wanted(
-        serial, since, until, **place, verdict=verdict, purpose=purpose, simulated=simulated
+        serial, since, until, **place, **heat, verdict=verdict, purpose=purpose, simulated=simulated
     )
     with _caught_up(history, out) as engine:
         if str(file) == "-":

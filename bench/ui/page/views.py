@@ -13,13 +13,13 @@ from bench.core.text import duration, printable
 from bench.reports import wording
 from bench.reports.rows import row
 from bench.storage.records import CERTIFICATE_FILE
+from instruments.units import TEMPERATURE_SCALES, from_kelvin, to_kelvin
 
 View = dict[str, Any]
 
 MOST_CHARTS, MOST_TRACES = 4, 8
 _MOST_REASONS = 3
 _SENSORS = {"accel": "Acceleration", "gyro": "Rate", "mag": "Magnetic field"}
-_ZERO_CELSIUS = 273.15
 
 
 def certificate_url(folder: Path, out: Path) -> str:
@@ -117,11 +117,11 @@ def chart_views(units: Mapping[str, str]) -> list[View]:
 
 
 def is_temperature(column: str, unit: str) -> bool:
-    return unit in ("degC", "K") and "set" not in column
+    return unit in TEMPERATURE_SCALES and "set" not in column
 
 
 def celsius(value: float, unit: str) -> str:
-    return f"{value - _ZERO_CELSIUS * (unit == 'K'):z.1f} °C"
+    return f"{from_kelvin(to_kelvin(value, unit)):z.1f} °C"
 
 
 def unit_text(unit: str) -> str:

@@ -10,13 +10,16 @@ from bench.core.text import printable
 from bench.history.queries import Run
 from bench.run.run_markers import RunMarker
 
-_HEADER = ("Started", "Product", "Serial", "Verdict", "Station", "Note", "Folder")
+_HEADER = ("Started", "Product", "Serial", "Verdict", "Station", "Temperature", "Note", "Folder")
 
 
 def print_runs(runs: Sequence[Run]) -> None:
     if not runs:
         return
     rows = [_HEADER, *(tuple(map(printable, _cells(run))) for run in runs)]
+    if not any(run.temperature for run in runs):
+        place = _HEADER.index("Temperature")
+        rows = [row[:place] + row[place + 1 :] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (
@@ -34,7 +37,16 @@ def _cells(run: Run) -> tuple[str, ...]:
     elif run.kind == "replay":
         # A replay keeps its original's start, so the two would otherwise look alike.
         notes = notes.replace("replay", f"replay made {run.finished.astimezone():%Y-%m-%d %H:%M}")
-    return (run.when, run.product, run.serial, verdict, run.station, notes, run.folder)
+    return (
+        run.when,
+        run.product,
+        run.serial,
+        verdict,
+        run.station,
+        run.temperature,
+        notes,
+        run.folder,
+    )
 
 
 def _state(folder: Path) -> str:

@@ -1,0 +1,1 @@
+"""Limits on the temperature at which any product is tested."""
