@@ -16,6 +16,7 @@ from bench.core.catalogue import CUSTOM_PREFIX, catalogue, find_quantity, neares
 from bench.core.limits import MAX_NAMES, Limit, expand_braces
 from bench.core.quantities import Gain, Size
 from bench.core.record import DecisionRule, Verdict
+from instruments.auxiliary.chamber import CelsiusRange
 from instruments.dialogue import Command, Dialogue
 from instruments.errors import InputError
 from instruments.plugins import PluginError
@@ -64,10 +65,12 @@ class ProductSection(Section):
 
 
 class Envelope(Section):
-    """What the unit may be put through, in deg/s and deg/s²."""
+    """What the unit may be put through, in deg/s, deg/s², degrees Celsius and K/min."""
 
     max_rate: Positive | None = None
     max_acceleration: Positive | None = None
+    rated_temperature: CelsiusRange | None = None
+    max_ramp: Positive | None = None
 
 
 class LinkPolicy(Section):

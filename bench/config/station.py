@@ -24,6 +24,7 @@ from bench.maths.rig_geometry import (
 )
 from bench.maths.rotations import rotation_matrix
 from instruments.auxiliary import auxiliary_class
+from instruments.auxiliary.chamber import CelsiusRange, Chamber
 from instruments.links import LinkOptions
 from instruments.motion import check_options
 from instruments.motion.drivers import driver_class
@@ -36,6 +37,9 @@ VIRTUAL = "virtual"
 
 SWITCH = "switch"
 """The name of the auxiliary instrument that `[fault_switch]` describes."""
+
+CHAMBER = "chamber"
+"""The name of the auxiliary instrument in which the units stand."""
 
 _UNKNOWN_ALTITUDE = 6e-4
 """The share of gravity that is lost in 2 km of height."""
@@ -80,6 +84,9 @@ class AxisConfig(InstrumentConfig):
     position_tolerance: Positive = 0.01
     """Read-back further than this from the demand is a fault of the bench."""
     settle_time: NonNegative = 1.0
+    rated_temperature: CelsiusRange | None = None
+    max_ramp: Positive | None = None
+    """Of whatever part of it is inside a chamber: degrees Celsius, and K/min."""
 
     @model_validator(mode="after")
     def _knows_its_travel(self) -> Self:
@@ -378,6 +385,8 @@ def _check_auxiliaries(document: Document, station: Station) -> None:
         table = station.table_of(name)
         with document.checking(*table, "driver"):
             driver = auxiliary_class(config.driver)
+            if issubclass(driver, Chamber) and name != CHAMBER:
+                raise ValueError(f"a chamber must be named [auxiliary.{CHAMBER}]")
             if station.config.virtual and config.address and not driver.has_emulator():
                 raise ValueError(f"the virtual bench has no emulator for {config.driver!r}")
         document.validate(driver.Options, config.options, *table, "options")

@@ -5,6 +5,7 @@ from typing import Any
 
 from bench.control.deadline import call_each
 from instruments.auxiliary import Auxiliary, open_auxiliary
+from instruments.auxiliary.chamber import Chamber
 from instruments.errors import BenchError
 from instruments.links import Links
 
@@ -34,9 +35,18 @@ class Auxiliaries:
     def written(self) -> int:
         return sum(driver.written for driver in self.drivers.values())
 
+    @property
+    def cautions(self) -> list[str]:
+        """What the operator must be told once they have been made safe."""
+        return [driver.caution for driver in self.drivers.values() if driver.caution]
+
     def read(self) -> dict[str, dict[str, float]]:
-        """The readings of those that have any."""
-        readings = {name: dict(driver.read()) for name, driver in self.drivers.items()}
+        """The readings of those that have any. A chamber is read by its `ChamberControl`."""
+        readings = {
+            name: dict(driver.read())
+            for name, driver in self.drivers.items()
+            if not isinstance(driver, Chamber)
+        }
         for name, listeners in self.on_reading.items():
             for listener in listeners:
                 listener(readings[name])

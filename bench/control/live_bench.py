@@ -1,13 +1,15 @@
 """A station in use, from connecting its instruments to leaving them at rest."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from math import inf
 
 from bench.config.product import Procedure, Product
-from bench.config.station import Station
+from bench.config.station import CHAMBER, Station
 from bench.control.auxiliaries import Auxiliaries
+from bench.control.chamber import ChamberControl
 from bench.control.commands import CommandRouter
 from bench.control.fixture import FixtureState
 from bench.control.fixture_change import FixtureChanger
@@ -34,6 +36,7 @@ from bench.core.events import (
 from bench.core.operator import Operator
 from bench.core.record import Instrument
 from instruments.auxiliary import Auxiliary
+from instruments.auxiliary.chamber import Chamber
 from instruments.clock import Clock
 from instruments.errors import BenchError
 from instruments.links import Links
@@ -67,7 +70,7 @@ class LiveBench:
         self.recorder: Recorder | None = None
         self._operator, self._prompt = operator, prompt
         self._abort_latch, self._interrupts = abort_latch, interrupts
-        self._stopped = self._parking = False
+        self._stopped = self._parking = self._operating = False
         self._next_reading = inf
         self._cleanup = ExitStack()
         links = self._cleanup.enter_context(Links(clock, self._traffic, prompt and self._ask))
@@ -91,8 +94,15 @@ class LiveBench:
             self,
         )
         self.stage.on_poll.append(self._on_poll)
+        self.chamber: ChamberControl | None = None
+        if isinstance(driver := self.auxiliaries.drivers.get(CHAMBER), Chamber):
+            wait = partial(self.stage.wait, poll=1.0)
+            self.chamber = chamber = ChamberControl(
+                product, station, driver, operator, wait, self._note_reading
+            )
+            self.axes.idle_timeout = lambda: driver.options.hang_timeout if chamber.in_use else None
         self.operations = Operations(
-            product, mounted_units, self.units, self.auxiliaries, self.stage.wait
+            product, mounted_units, self.units, self.auxiliaries, self.stage.wait, self.chamber
         )
         self.stage.announce = lambda text: operator.publish(NoticeEvent(text))
         self._settling = SettlingJudge(self.stage, sensed_columns(product.wire.units()))
@@ -123,8 +133,12 @@ class LiveBench:
         for name, driver in (drivers | self.auxiliaries.drivers).items():
             self.instruments.append(_describe(name, self.station, driver.identify()))
         self._next_reading = self.clock.now()
+        if self.chamber:
+            self.chamber.start()
         self.units.connect(self.station, self._cleanup)
         self.operations.start_units()
+        if self.chamber:
+            self.chamber.await_earlier_return()
         self.stage.prepare()
 
     def park(self) -> None:
@@ -134,6 +148,8 @@ class LiveBench:
             with suppress(NoUnitLeft):
                 left_alone = FixtureState(self.station)
                 Motion(self.stage, self._new_recorder("parking"), left_alone).goto(0.0, 0.0)
+                if chamber := self.chamber:
+                    self._operate(lambda _: chamber.wind_down())
 
     def make_safe(self) -> None:
         """Stop the axes, and make all else safe. It never raises: see `hazards`."""
@@ -160,6 +176,8 @@ class LiveBench:
 
     def on_rest(self, reason: str) -> None:
         self._incident(f"The axes were paused, since {reason}. A segment under way is repeated.")
+        while self.chamber and self.chamber.doubt:
+            self.stage.wait(1.0)
         self.units.await_return(self.stage.wait)
 
     def close(self) -> None:
@@ -168,6 +186,8 @@ class LiveBench:
     def _make_the_rest_safe(self) -> list[str]:
         hazards = self.commands.clear_faults()
         self.operations.finish()
+        if self.chamber:
+            self.chamber.finish()
         return hazards + self.auxiliaries.make_safe()
 
     def _perform(self, name: str, procedure: Procedure, rig: Rig) -> None:
@@ -204,10 +224,13 @@ class LiveBench:
     def _operate(self, operation: Operation) -> None:
         try:
             self._abort_latch.check()
+            self._operating = True
             operation(self.operations)
         except BaseException as error:
             self.on_failure(error)
             raise
+        finally:
+            self._operating = False
 
     def _send(self, line: str, route: Route, clear: str | None) -> None:
         try:
@@ -223,6 +246,8 @@ class LiveBench:
         assert self._prompt
         if moving := self.axes.monitor.moving:
             raise BenchError(f"the operator cannot be asked while the {min(moving)} is moving")
+        if fixture and self.chamber:
+            self.chamber.require_safe_to_open(f"the fixture must go to position {fixture.position}")
         self.axes.expect_silence()
         if not self._stopped:  # the last poll may have been of a move that has since ended
             self._publish_motion("moving" if self.axes.monitor.moving else "holding")
@@ -246,6 +271,12 @@ class LiveBench:
         self._publish_motion("paused" if paused else "moving" if monitor.moving else "holding")
         monitor.check()
         self.units.keep_up()
+        if self.chamber:
+            self.chamber.tick()
+            # An operation records no segment, and waits for the chamber when it reads it.
+            if self.chamber.doubt and not (self._operating or self.stage.resting):
+                monitor.pause(self.chamber.doubt)
+                monitor.check()
         # A slow instrument must not hold up the polls that watch a moving axis.
         if not monitor.moving and self.clock.now() >= self._next_reading:
             self._read_auxiliaries()
@@ -254,9 +285,12 @@ class LiveBench:
         now = self.clock.now()
         self._next_reading = now + _READING_INTERVAL
         for name, values in self.auxiliaries.read().items():
-            self._operator.publish(ReadingEvent(name, values))
-            for mounted in self.mounted_units:
-                mounted.writer.note("auxiliary", time=now, name=name, values=values)
+            self._note_reading(name, now, values)
+
+    def _note_reading(self, name: str, time: float, values: Mapping[str, float]) -> None:
+        self._operator.publish(ReadingEvent(name, values))
+        for mounted in self.mounted_units:
+            mounted.writer.note("auxiliary", time=time, name=name, values=values)
 
     def _publish_motion(self, state: MotionState) -> None:
         angles = {role: drive.status.position for role, drive in self.stage.drives.items()}
@@ -264,11 +298,14 @@ class LiveBench:
 
     def _traffic(self, address: str, direction: str, text: str) -> None:
         _log.debug("%s %s %r", address, direction, text)
-        if direction == "!":
+        # The chamber has its own thread, and one incident for a whole outage.
+        apart = self.chamber is not None and address == self.chamber.driver.address
+        if direction == "!" and not apart:
             self._incident(f"{address}: {text}")
         for mounted in self.mounted_units:
             mounted.writer.traffic(self.clock.now(), address, direction, text)
-        self.axes.monitor.traffic(direction)
+        if not apart:
+            self.axes.monitor.traffic(direction)
 
     def _incident(self, message: str) -> None:
         self._operator.publish(IncidentEvent(self.clock.now(), message))

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from bench.config.product import Product
+from bench.config.station import CHAMBER
 from bench.config.supply import SUPPLY
-from bench.control.auxiliaries import Auxiliaries
+from bench.control.auxiliaries import Auxiliaries, missing_auxiliary
+from bench.control.chamber import ChamberControl
 from bench.control.deadline import call
 from bench.control.recorder import MountedUnit, NoUnitLeft
 from bench.control.unit_identity import check_identities, identify
@@ -37,8 +39,9 @@ class Operations:
         links: UnitLinks,
         auxiliaries: Auxiliaries,
         wait: Callable[[float], None],
+        chamber: ChamberControl | None = None,
     ) -> None:
-        self.auxiliaries, self.wait = auxiliaries, wait
+        self.auxiliaries, self.wait, self._chamber = auxiliaries, wait, chamber
         self._mounted_units, self._links, self._dialogue = mounted_units, links, product.dialogue
         self._power = None
         if ratings := product.header.supply:
@@ -57,6 +60,12 @@ class Operations:
         if self._power is None:
             raise BenchError("the product has no [supply] table, so the bench does not power it")
         return self._power
+
+    @property
+    def chamber(self) -> ChamberControl:
+        if self._chamber is None:
+            raise BenchError(f"{missing_auxiliary(CHAMBER)} with a chamber's driver")
+        return self._chamber
 
     def start_units(self) -> None:
         """Power and identify them, as far as the product says how, and await their frames."""

@@ -50,6 +50,8 @@ class SupervisedAxes:
         self.clock, self._watchdog, self._check = links.clock, watchdog, check
         self.clearing: Collection[tuple[str, str]] = ()
         """The (line, route) that would undo each fault now injected."""
+        self.idle_timeout: Callable[[], float | None] = lambda: None
+        """The seconds within which a heartbeat is due even at rest, as with a chamber in use."""
         self.drives = {
             role: Drive(role, open_axis(*config.connection, links), config, envelope, self.clock)
             for role, config in axes.items()
@@ -69,7 +71,10 @@ class SupervisedAxes:
 
     def heartbeat(self) -> None:
         self._check()
-        self._beat(bool(self.monitor.moving or self.clearing))
+        if self.monitor.moving or self.clearing:
+            self._beat(True)
+        else:
+            self._beat(bool(within := self.idle_timeout()), within)
 
     def expect_silence(self) -> None:
         """Every motor is at rest, and the next heartbeat may take any time."""

@@ -65,7 +65,7 @@ class LiveRun:
         self._virtual_fixture: VirtualFixture | None = None
         self._abort_latch = abort_latch or AbortLatch()
         self._interrupts = Interrupts(self._abort_latch)
-        self._by_hand: list[Callable[[str], bool]] = []
+        self._by_hand: list[Callable[[str], bool | str]] = []
         self._slot_runs: list[SlotRun] = []
         self._resources = ExitStack()
         self._released = False
@@ -184,8 +184,8 @@ class LiveRun:
             return reply
         if reply:
             return reply
-        if any(work(message) for work in self._by_hand):
-            return ""
+        if done := next(filter(None, (work(message) for work in self._by_hand)), False):
+            return done if isinstance(done, str) else ""
         return self._virtual_operator(message)
 
     def _tell(self, text: str) -> None:
@@ -244,7 +244,8 @@ class LiveRun:
         slot_run.marker.release(finished=unit.file(lambda: self._abort_latch.aborted))
         _log.info("filed %s as %s", unit.folder, unit.record.verdict)
         failed = bool(self._abort_latch.faults or bench.hazards)
-        return Outcome(unit.record, unit.folder, not bench.hazards, failed, unit.copy_reports())
+        warnings = [*unit.copy_reports(), *bench.auxiliaries.cautions]
+        return Outcome(unit.record, unit.folder, not bench.hazards, failed, warnings)
 
     def _add_to_history(self, outcome: Outcome) -> Outcome:
         warning = file_run(outcome.folder, self.setup.request.history)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from bench.config.chamber import lend_chamber
 from bench.config.product import Product, load_product, require_supply
 from bench.config.station import Station, load_station
 from bench.config.supply import lend_supply
@@ -98,7 +99,7 @@ def prepare(request: RunRequest) -> Setup:
 def load_setup(request: RunRequest) -> Setup:
     """The part that does not depend on which units are on the table."""
     product, station = load_product(request.product), requested_station(request)
-    station = lend_supply(station, product.header.supply)
+    station = lend_chamber(lend_supply(station, product.header.supply), product)
     require_supply(product, station, min(len(request.serials), len(station.config.slots)) or 1)
     if request.schedule:
         product = replace(

@@ -30,6 +30,8 @@ class Auxiliary(ABC):
     """Whether a person works it through `links.prompt`, so that a run needs an operator."""
     written = 0
     """Bytes sent to the units through it. A stepped virtual bench waits for them to arrive."""
+    caution = ""
+    """What `make_safe` has left the operator to know, although nothing has gone wrong."""
 
     def __init__(self, address: str, options: Any, links: Links) -> None:
         self.address, self.options, self.links = address, options, links
@@ -44,8 +46,11 @@ class Auxiliary(ABC):
         raise NotImplementedError
 
     @classmethod
-    def virtual_operator(cls, options: Any, bench: "VirtualBench") -> Callable[[str], bool]:
-        """For a manual one on a virtual station: does as a prompt says, if it is one of its own."""
+    def virtual_operator(cls, options: Any, bench: "VirtualBench") -> Callable[[str], bool | str]:
+        """For a manual one on a virtual station: does as a prompt says, if it is one of its own.
+
+        It then gives True, or the text to answer with.
+        """
         return lambda prompt: False
 
     @classmethod

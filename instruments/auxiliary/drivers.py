@@ -14,6 +14,12 @@ DRIVERS = {
     "rigol-dp800": "instruments.auxiliary.scpi_supplies:RigolDp800",
     "siglent-spd": "instruments.auxiliary.scpi_supplies:SiglentSpd",
     "manual-supply": "instruments.auxiliary.supply:ManualSupply",
+    "watlow-f4": "instruments.auxiliary.chamber_watlow:WatlowF4",
+    "watlow-f4t": "instruments.auxiliary.chamber_watlow:WatlowF4t",
+    "espec": "instruments.auxiliary.chamber_espec:EspecChamber",
+    "simserv": "instruments.auxiliary.chamber_simserv:SimServChamber",
+    "manual-chamber": "instruments.auxiliary.chamber:ManualChamber",
+    "scpi-probe": "instruments.auxiliary.probe:ScpiProbe",
 }
 _PLUGINS: PluginGroup[type[Auxiliary]] = PluginGroup(
     "gyrobench.auxiliaries", "driver", DRIVERS, subclass_of=Auxiliary, makes_safe=True

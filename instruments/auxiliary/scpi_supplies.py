@@ -18,16 +18,18 @@ if TYPE_CHECKING:
     from instruments.virtual.bench import VirtualBench
     from instruments.virtual.ports import Handler
 
-_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-_IDENTITY = r"[A-Za-z][ -~]*(,[ -~]*){3}"
+NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+IDENTITY = r"[A-Za-z][ -~]*(,[ -~]*){3}"
 _SETTING_STEP = 0.0101
 """The coarsest of these supplies keeps hundredths."""
 _OVERLOAD = 9e37
 
 
-class _ScpiLink(Link):
+class ScpiLink(Link):
+    """A conversation in SCPI."""
+
     visa, terminator = True, "\n"
-    markers = (Marker("*IDN?", _IDENTITY), Marker("SYST:ERR?", r"[-+]?\d+[, ][ -~]+"))
+    markers = (Marker("*IDN?", IDENTITY), Marker("SYST:ERR?", r"[-+]?\d+[, ][ -~]+"))
     pause = 0.0
     written, written_at = 0, 0.0
 
@@ -47,7 +49,7 @@ class ScpiSupply(Supply):
     """Fits its reply to `*IDN?`."""
     dialect: ClassVar[str]
     """The name of its emulator."""
-    link: ClassVar[type[_ScpiLink]] = _ScpiLink
+    link: ClassVar[type[ScpiLink]] = ScpiLink
     voltage: ClassVar[tuple[str, str]]
     current: ClassVar[tuple[str, str]]
     output: ClassVar[tuple[str, str]]
@@ -75,7 +77,7 @@ class ScpiSupply(Supply):
         self._link.connect()
 
     def identify(self) -> str:
-        identity = self._link.transact(lambda: self._link.ask("*IDN?", _IDENTITY))
+        identity = self._link.transact(lambda: self._link.ask("*IDN?", IDENTITY))
         # One family's words may mean something else to another, such as all outputs for one.
         if not re.search(self.model, identity, re.IGNORECASE):
             raise BenchError(f"{self.address} is a {identity}, which this driver is not for")
@@ -123,7 +125,7 @@ class ScpiSupply(Supply):
         return self._link.ask(self.output[1].format(n=output), "[01]|ON|OFF") in ("1", "ON")
 
     def _number(self, query: str, output: int) -> float:
-        value = float(self._link.ask(query.format(n=self._named(output)), _NUMBER))
+        value = float(self._link.ask(query.format(n=self._named(output)), NUMBER))
         if abs(value) > _OVERLOAD:
             raise LinkError(f"output {output} reads as overloaded")
         return value
@@ -190,7 +192,7 @@ class RigolDp800(ScpiSupply):
     meters = ":MEAS:VOLT? CH{n}", ":MEAS:CURR? CH{n}"
 
 
-class _SiglentLink(_ScpiLink):
+class _SiglentLink(ScpiLink):
     pause = 0.1  # it loses commands that come back to back
 
 

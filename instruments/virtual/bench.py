@@ -107,7 +107,7 @@ class VirtualBench:
         has_fixture: bool = False,
     ) -> None:
         """`drivers` gives the driver and options of each axis there is: "table" and "tilt"."""
-        self._spec = spec
+        self.spec = spec
         self._stepped = None if spec.real_time else SteppedClock(self._step_to)
         self.clock: Clock = self._stepped or WallClock()
         self.host: Host | None = None
@@ -139,7 +139,7 @@ class VirtualBench:
         self.auxiliaries: dict[str, Port] = {}
         self.models: dict[str, Any] = {}
         """What stands behind the auxiliary instruments' ports, for tests to look into."""
-        self.by_hand: list[Callable[[str], bool]] = []
+        self.by_hand: list[Callable[[str], bool | str]] = []
         """Each works one manual auxiliary instrument, and says whether a prompt was for it."""
         self._closing = threading.Event()
         self._streamer = threading.Thread(target=self._stream, name="virtual units", daemon=True)
@@ -194,11 +194,11 @@ class VirtualBench:
         return counted
 
     def _open_port(self, connect: Callable[[], Handler]) -> Port:
-        return PtyPort(connect) if self._spec.transport == "pty" else TcpPort(connect)
+        return PtyPort(connect) if self.spec.transport == "pty" else TcpPort(connect)
 
     def _deliver(self, now: float) -> None:
         for slot, (unit, port) in enumerate(zip(self.units, self.unit_ports, strict=True)):
-            data = unit.frames_until(now - self._spec.latency, self._world)
+            data = unit.frames_until(now - self.spec.latency, self._world)
             sent = port.send(data) if data else 0
             if sent and self._stepped and self.host:
                 self.host.await_bytes(slot, sent)
@@ -209,12 +209,12 @@ class VirtualBench:
         with self._receiving:
             if not self._receiving.wait_for(lambda: self._received >= written, _TIMEOUT):
                 self._received = written  # lost on a dropped link
-        burst = floor(end / self._spec.burst) * self._spec.burst
+        burst = floor(end / self.spec.burst) * self.spec.burst
         if burst > self._stepped.time:
             self._stepped.time = burst
             self._deliver(burst)
 
     def _stream(self) -> None:
         while not self._closing.is_set():
-            time.sleep(self._spec.burst)
+            time.sleep(self.spec.burst)
             self._deliver(self.clock.now())

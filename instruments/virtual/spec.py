@@ -46,6 +46,25 @@ class WarpSpec(Section):
     """Seconds in which the bench follows the air."""
 
 
+class VirtualChamberSpec(Section):
+    """`[virtual.chamber]`: the air of an emulated chamber. Degrees Celsius, K/min and seconds."""
+
+    start: float | None = None
+    """Where it has long been held. None leaves it standing by, at the room's temperature."""
+    heating_rate: Positive = 5.0
+    cooling_rate: Positive = 4.0
+    coldest: float = -70.0
+    """It cools more and more slowly on the way there."""
+    lag: Annotated[float, Field(ge=0.05, le=600)] = 40.0
+    """Of its heater. It overshoots by about a third of what it gains in that time."""
+    ripple: NonNegative = 0.05
+    sensor_offset: float = 0.2
+    """By so much its sensor reads above the air at the units."""
+    fahrenheit: bool = False
+    decimals: Annotated[int, Field(ge=0, le=2)] = 1
+    """Both are settings of a Watlow."""
+
+
 class VirtualSpec(Section):
     """The `[virtual]` table of a station file."""
 
@@ -74,3 +93,4 @@ class VirtualSpec(Section):
     tilt: VirtualAxisSpec = VirtualAxisSpec()
     fixture: VirtualFixtureSpec = VirtualFixtureSpec()
     thermal: WarpSpec = WarpSpec()
+    chamber: VirtualChamberSpec = VirtualChamberSpec()

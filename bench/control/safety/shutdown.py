@@ -56,6 +56,11 @@ class Shutdown:
             hazards += self._auxiliaries.make_safe()
             return self._halt.complete() + hazards
 
+    @property
+    def cautions(self) -> list[str]:
+        """What the operator must be told afterwards, such as to keep a chamber shut."""
+        return self._auxiliaries.cautions
+
     def _clear(self, line: str, route: str) -> list[str]:
         if route == UNIT:
             ports = self._wiring["unit_ports"]

@@ -60,7 +60,7 @@ class Watchdog:
         self._started = threading.Event()
         self._failure = ""
         self._state: dict[str, Any] = {}
-        self._beaten_at, self._deadline = -inf, inf
+        self._beaten_at, self._deadline, self._allowed = -inf, inf, HANG_TIMEOUT
         self._unanswered: deque[int] = deque()  # the size of each message
         self._held = ExitStack()
 
@@ -102,7 +102,8 @@ class Watchdog:
         self.failure()  # a beat that comes too late must not hide that it did
         if state != self._state or now - self._beaten_at >= _BEAT:
             self._state, self._beaten_at = state, now
-            self._deadline = now + (within or HANG_TIMEOUT) if moving else inf
+            self._allowed = within or HANG_TIMEOUT
+            self._deadline = now + self._allowed if moving else inf
             self._send(state)
 
     def failure(self) -> str:
@@ -116,7 +117,7 @@ class Watchdog:
 
     def _note_hang(self) -> None:
         self._failure = self._failure or (
-            f"the run hung for more than {HANG_TIMEOUT:g} s, so its watchdog stopped the bench"
+            f"the run hung for more than {self._allowed:g} s, so its watchdog stopped the bench"
         )
 
     def _note_silence(self) -> None:

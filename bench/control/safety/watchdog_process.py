@@ -76,7 +76,7 @@ class _HeartbeatLoop:
         done = "stopped the axes" + " and cleared the injected fault" * bool(self._clearing)
         lines = [f"At {began:%Y-%m-%d %H:%M:%S} the run {what}; its watchdog "]
         lines[0] += "could not make the bench safe." if hazards else f"{done}."
-        text = "\n".join([*lines, *hazards]) + "\n"
+        text = "\n".join([*lines, *hazards, *self._shutdown.cautions]) + "\n"
         for note in self._notes:
             with suppress(OSError):
                 os.write(note, text.encode(errors="replace"))

@@ -47,6 +47,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Serve the virtual bench in real time, and write a station file that reaches it."""
+    from bench.config.chamber import lend_chamber
     from bench.config.product import load_product
     from bench.config.station import load_station
     from bench.config.supply import lend_supply
@@ -60,7 +61,7 @@ def simulate(
     names: list[str | None] = [*(sim_unit or [])] or [None]
     labels = chain(serial or [], (f"SN{n:03d}" for n in count(len(serial or []) + 1)))
     units = [replace(load_virtual_unit(name, tested), label=next(labels)) for name in names]
-    described = lend_supply(described, tested.header.supply)
+    described = lend_chamber(lend_supply(described, tested.header.supply), tested)
     if described.config.virtual is None:
         raise InputError(f"{described.path}: virtual: no such table, so nothing to simulate")
     if any(axis.driver == "manual" for axis in described.axes.values()):

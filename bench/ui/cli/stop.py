@@ -28,7 +28,9 @@ def stop(station: Annotated[str, typer.Option(metavar="FILE", help="The station'
             return
         # The run is told first, or it could start its next move behind the stop.
         problems = request_stop(described)
-        problems += Shutdown(wiring_of(described)).carry_out()
+        problems += (shutdown := Shutdown(wiring_of(described))).carry_out()
+    for caution in shutdown.cautions:
+        typer.echo(printable(caution), err=True)
     for problem in problems:
         typer.echo(f"\a*** {printable(problem)} ***", err=True)
     if problems:

@@ -100,7 +100,10 @@ def stop_station(station: Station, events: EventStream) -> list[str]:
     hazards: list[str] = []
     if not station.config.virtual:
         try:
-            hazards = request_stop(station) + Shutdown(wiring_of(station)).carry_out()
+            hazards = request_stop(station)
+            hazards += (shutdown := Shutdown(wiring_of(station))).carry_out()
+            for caution in shutdown.cautions:
+                events.publish(NoticeEvent(caution))
         except Exception as error:  # a user's driver can fail in any way
             hazards = [f"THE AXES MAY STILL BE MOVING: {explain(error)}"]
     events.publish(MotionEvent(0.0, {}, "unknown" if hazards else "stopped"))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
+from bench.config.chamber import lend_chamber
 from bench.config.product import Product, load_product, require_supply
 from bench.config.station import Station, StationConfig, load_station
 from bench.config.supply import lend_supply
@@ -51,6 +52,7 @@ def examine_station(request: DoctorRequest, report: Report) -> None:
     if product and (ratings := product.header.supply):
         station = lend_supply(station, ratings)
         require_supply(product, station, units)
+    station = lend_chamber(station, product) if product else station
     _refuse_crossed_wires(station)
     with _alone(station) as (abort_latch, interrupts), ExitStack() as stack:
         observer = DirectionPrompt(report.operator)
