@@ -112,6 +112,7 @@ def lend_chamber(station: Station, product: Product) -> Station:
         "asset": "VC-1",
         "calibrated": "2026-01-01",
         "calibration_due": "2099-12-31",
+        "temperature_accuracy": 0.5,
         "options": {"rated_temperature": _LENT_RANGE, "max_ramp": 5.0},
     }
     unrated = [role for role, axis in station.axes.items() if not axis.rated_temperature]

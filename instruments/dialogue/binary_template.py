@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from instruments.dialogue.templates import BIAS, MATRIX, Blank, Fields, Found, Template, read_cell
+from instruments.dialogue.templates import COEFFICIENTS, Blank, Fields, Found, Template, read_cell
 from instruments.wire.checksum import ByteOrder, Checksum
 
 _PACKED = {
@@ -117,7 +117,7 @@ class BinaryTemplate(Template):
 
     def _blank(self, name: str, style: str) -> Blank:
         style = style or {"length": "uint8", "_": "hex"}.get(name, "")
-        numeric = name in (*BIAS, *MATRIX, "length")
+        numeric = name in (*COEFFICIENTS, "length")
         if style not in _PACKED and (numeric or not _SPELLED.fullmatch(style)):
             spelled = "" if numeric else ", or hex, ascii or dotted with a number of bytes"
             raise ValueError(

@@ -15,7 +15,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from instruments.dialogue.binary_template import BinaryTemplate
 from instruments.dialogue.templates import (
     BIAS,
+    COEFFICIENTS,
     MATRIX,
+    THERMAL,
     LineChecksum,
     Template,
     TextTemplate,
@@ -33,6 +35,7 @@ Several = Annotated[
     tuple[T, ...], BeforeValidator(lambda v: v if type(v) in (list, tuple) else [v])
 ]
 """A list, or one item that stands for a list of one."""
+StoreName = Literal["accel", "gyro", "accel_thermal", "gyro_thermal"]
 Seconds = Annotated[float, Field(ge=0, le=60)]
 
 
@@ -92,7 +95,7 @@ Commands = Several[Command]
 
 
 class CoefficientStore(Section):
-    """Where a unit keeps one triad's correction, and how it applies it."""
+    """Where a unit keeps one triad's correction, or its thermal model, and how it applies it."""
 
     read: Annotated[Commands, Field(min_length=1)]
     write: Annotated[Commands, Field(min_length=1)]
@@ -106,6 +109,11 @@ class CoefficientStore(Section):
     """A number read back may differ by this much from the one written."""
     adds: bool = False
     """A write adds to what the unit holds. It is never sent twice."""
+    reference: float | None = None
+    span: Positive = 1.0
+    """A thermal model's polynomials are in (°C − `reference`) / `span`."""
+    scale: Literal["divided", "multiplied"] = "divided"
+    """What it does with 1 + its scale polynomial, once the bias is dealt with."""
 
     def correction(self, numbers: Mapping[str, float]) -> tuple[Array, Array]:
         """The unit's numbers as `output = matrix · (measured − bias)`, in SI units."""
@@ -123,6 +131,34 @@ class CoefficientStore(Section):
         sent = (held @ bias if self.bias_after_matrix else bias) / self._bias_factor
         numbers = [*(held / self.matrix_scale).ravel().tolist(), *sent.tolist()]
         return {k: v for k, v in zip(MATRIX + BIAS, numbers, strict=True) if k in names}
+
+    def thermal_errors(self, numbers: Mapping[str, float], celsius: Array) -> tuple[Array, Array]:
+        """The unit's thermal model as `output = (measured − bias) / scale`: (3, n) of each."""
+        terms = np.reshape([numbers.get(name, 0.0) for name in THERMAL], (2, -1, 3))
+        bias, scale = terms.mT @ self._powers(celsius)
+        scale = 1 + scale * self.matrix_scale
+        return bias * self._bias_factor, scale if self.scale == "divided" else 1 / scale
+
+    def thermal_numbers(
+        self, bias: Array, scale: Array, celsius: Array, names: Iterable[str]
+    ) -> dict[str, float]:
+        """The nearest to the inverse of `thermal_errors` that the unit has room for."""
+        scale = (scale if self.scale == "divided" else 1 / scale) - 1
+        wanted = {"bias": bias / self._bias_factor, "scale": scale / self.matrix_scale}
+        names, powers = list(names), self._powers(celsius)
+        numbers: dict[str, float] = {}
+        for kind, curves in wanted.items():
+            for axis, curve in zip("xyz", curves, strict=True):
+                own = [name for name in names if re.fullmatch(rf"{kind}\d\.{axis}", name)]
+                terms = powers[[int(name[len(kind)]) - 1 for name in own]]
+                sizes = np.abs(terms).max(axis=1)
+                found = np.linalg.lstsq(terms.T / sizes, curve)[0] / sizes
+                numbers |= dict(zip(own, found.tolist(), strict=True))
+        return {name: numbers[name] for name in names}
+
+    def _powers(self, celsius: Array) -> Array:
+        above = (celsius - (self.reference or 0.0)) / self.span
+        return np.asarray(above ** np.arange(1, len(THERMAL) // 6 + 1)[:, None])
 
     def agrees(self, one: Mapping[str, float], other: Mapping[str, float]) -> bool:
         return all(abs(one[name] - other[name]) <= self.resolution for name in one)
@@ -157,7 +193,7 @@ class Dialogue(Section):
     start: Commands = ()
     poll: Command | None = None
     save: Commands = ()
-    coefficients: dict[Literal["accel", "gyro"], CoefficientStore] = Field(default_factory=dict)
+    coefficients: dict[StoreName, CoefficientStore] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -184,13 +220,21 @@ class Dialogue(Section):
                     f"coefficients.{sensor}: `write` must send a {{matrix}}, {{scale}} or "
                     "{bias}, and `read` must give all of that back"
                 )
-            if si_unit(store.unit) != SENSOR_UNITS[sensor]:
-                choices = ", ".join(units_like(SENSOR_UNITS[sensor]))
+            triad, _, is_thermal = sensor.partition("_")
+            if {name in THERMAL for name in held} | {store.reference is not None} != {
+                bool(is_thermal)
+            }:
+                raise ValueError(
+                    f"coefficients.{sensor}: {triad}_thermal needs a `reference` and only fields "
+                    f"such as {{bias1}} and {{scale2}}, and {triad} may have neither"
+                )
+            if si_unit(store.unit) != SENSOR_UNITS[triad]:
+                choices = ", ".join(units_like(SENSOR_UNITS[triad]))
                 raise ValueError(f"coefficients.{sensor}: `unit` must be one of {choices}")
         return self
 
     def _check_command(self, key: str, command: Command) -> None:
-        if not key.endswith(".write") and set(self.request(command).names) & {*BIAS, *MATRIX}:
+        if not key.endswith(".write") and set(self.request(command).names) & {*COEFFICIENTS}:
             raise ValueError("only a `write` may send coefficients")
         if not (self.pause or self.poll or all(each.anchored for each in self.replies(command))):
             raise ValueError("without `pause`, a reply must begin with fixed text")
@@ -207,7 +251,7 @@ class Dialogue(Section):
         keys = wire.model_dump(mode="json")
         for key, command in self.commands():
             request = self.request(command)
-            if unknown := {*request.names, *command.only_if} - {*keys, *BIAS, *MATRIX}:
+            if unknown := {*request.names, *command.only_if} - {*keys, *COEFFICIENTS}:
                 raise ValueError(f"{key}: {min(unknown)!r} is not a key of [wire]")
             if any(not isinstance(keys.get(name, 0), str | int | float) for name in request.names):
                 raise ValueError(f"{key}: a field must stand for a single number or text")
@@ -243,7 +287,7 @@ class Dialogue(Section):
         """The coefficients that the unit has for that triad."""
         store = self.coefficients[sensor]  # type: ignore[index]
         sent = {name for command in store.write for name in self.request(command).names}
-        return [name for name in MATRIX + BIAS if name in sent]
+        return [name for name in COEFFICIENTS if name in sent]
 
     def accepts_firmware(self, version: str) -> bool:
         patterns = [re.sub(r"([?[])", r"[\1]", each) for each in self.firmware]

@@ -17,7 +17,12 @@ Fields = dict[str, Any]
 
 BIAS = tuple(f"bias.{axis}" for axis in "xyz")
 MATRIX = tuple(f"matrix.{row}{column}" for row in "xyz" for column in "xyz")
+_POWERS = [f"{kind}{power}" for kind in ("bias", "scale") for power in range(1, 6)]
+THERMAL = tuple(f"{term}.{axis}" for term in _POWERS for axis in "xyz")
+"""The terms of polynomials in temperature: `bias2.x` multiplies its square."""
+COEFFICIENTS = MATRIX + BIAS + THERMAL
 _GROUPS = {"bias": BIAS, "matrix": MATRIX, "scale": MATRIX[::4]}
+_GROUPS |= {term: tuple(f"{term}.{axis}" for axis in "xyz") for term in _POWERS}
 _NUMBER_STYLE = re.compile(r"number|e|\.\d{1,2}[ef]")
 _DIGITS = 8
 
@@ -146,7 +151,7 @@ class TextTemplate(Template):
         return text.encode()
 
     def _blank(self, name: str, style: str) -> Blank:
-        style = style or "number" * (name in BIAS + MATRIX)
+        style = style or "number" * (name in COEFFICIENTS)
         if not (_NUMBER_STYLE.fullmatch(style) or style in ("", "lines")):
             raise ValueError(f"{{{name}:{style}}}: in text, use number, e, .6f, .6e or lines")
         return Blank(name, style)

@@ -1,16 +1,18 @@
 """The steps of a calibration, up to the read-back. The unit's ordinary plans then test it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from bench.config.product import Procedure, Product
 from bench.control.motion import Motion
 from bench.control.operations import RESTART_TIME, Operations
 from bench.control.position_probe import CHECK
 from bench.control.recorder import MountedUnit
+from bench.control.rig import Rig
 from bench.core.checks import Checks
 from bench.core.record import Numbers, Verdict
 from bench.families.calibration.correction import (
     AS_FOUND,
+    NewCoefficients,
     fit_as_found,
     new_coefficients,
     stored_as_found,
@@ -23,6 +25,9 @@ from instruments.errors import BenchError, LinkError
 
 READ, WRITE = f"{AS_FOUND}: coefficients", "calibration: write"
 _TALK_TIME = 3.0
+
+WritePlan = Callable[[Rig], tuple[Numbers, NewCoefficients]]
+"""For one unit: the coefficients as found, and those that it should be given."""
 
 
 def as_found_motions(product: Product) -> dict[str, Procedure]:
@@ -37,24 +42,29 @@ def as_found_motions(product: Product) -> dict[str, Procedure]:
     }
 
 
-def read_coefficients(motion: Motion) -> None:
+def read_coefficients(motion: Motion, stores: Iterable[str] = ()) -> None:
+    """By default those of the triads that `[calibration]` writes."""
+
     def keep(talk: Conversation, mounted: MountedUnit) -> None:
-        found = _read(talk, mounted)
+        found = _read(talk, stores or mounted.rig.product.section(CalibrationSettings).write)
         CoefficientLedger(mounted, found, {}).enter("unchanged", talk, found)
 
     motion.operate(lambda bench: bench.talk(keep), _TALK_TIME)
 
 
-def write_coefficients(motion: Motion, off_time: float) -> None:
-    motion.operate(_write_and_verify, 2 * _TALK_TIME + off_time + RESTART_TIME)
+def write_coefficients(motion: Motion, off_time: float, plan: WritePlan | None = None) -> None:
+    """Write, save, cycle the power and read back. By default the triads' own corrections."""
+    seconds = 2 * _TALK_TIME + off_time + RESTART_TIME
+    motion.operate(lambda bench: _write_and_verify(bench, plan or _plan_triads), seconds)
 
 
-def _write_and_verify(bench: Operations) -> None:
+def _write_and_verify(bench: Operations, plan: WritePlan) -> None:
     ledgers = {}
     for mounted in bench.units:
         try:
-            if wanted := _wanted(mounted):
-                ledgers[mounted] = CoefficientLedger(mounted, stored_as_found(mounted.rig), wanted)
+            found, new = plan(mounted.rig)
+            if wanted := _within_limits(mounted, new):
+                ledgers[mounted] = CoefficientLedger(mounted, found, wanted)
         except (BenchError, ValueError) as error:
             mounted.fault = f"nothing was written: {error}"
     bench.talk(lambda talk, unit: _write(talk, unit, ledgers[unit]) if unit in ledgers else None)
@@ -64,17 +74,19 @@ def _write_and_verify(bench: Operations) -> None:
     )
 
 
-def _wanted(mounted: MountedUnit) -> Numbers:
-    """Empty unless every part of the correction passes its limit."""
-    rig = mounted.rig
+def _plan_triads(rig: Rig) -> tuple[Numbers, NewCoefficients]:
     for take in rig.capture.entries("take"):
         if not take["procedure"].startswith((f"{AS_FOUND}: ", f"{CHECK} ")):
             raise BenchError(
                 f"{take['procedure']!r} was measured before the write, and would pass for the "
                 "unit as left; list the calibration's plan first"
             )
-    new = new_coefficients(rig, fit_as_found(rig))
-    judge = Checks(rig.product.limits, rig.product.decision_rule)
+    return stored_as_found(rig), new_coefficients(rig, fit_as_found(rig))
+
+
+def _within_limits(mounted: MountedUnit, new: NewCoefficients) -> Numbers:
+    """Empty unless every part of the correction passes its limit."""
+    judge = Checks(mounted.rig.product.limits, mounted.rig.product.decision_rule)
     verdicts = {judge(name, size).verdict for name, size in new.sizes.items()}
     if Verdict.FAIL in verdicts:
         mounted.reject("the correction is too large for a sound sensor, so it was not written")
@@ -82,7 +94,7 @@ def _wanted(mounted: MountedUnit) -> Numbers:
 
 
 def _write(talk: Conversation, mounted: MountedUnit, ledger: CoefficientLedger) -> None:
-    if _differing(talk, ledger.found, _read(talk, mounted)):
+    if _differing(talk, ledger.found, _read(talk, ledger.found)):
         raise LinkError("nothing was written: the unit's coefficients changed during the test")
     try:
         talk.script(ledger.wanted, ledger.found)
@@ -95,7 +107,7 @@ def _write(talk: Conversation, mounted: MountedUnit, ledger: CoefficientLedger) 
             talk.write(sensor, numbers, ledger.found[sensor])
         except LinkError as error:  # only the reply may have been lost, which the read will show
             failure = error
-    held = _read(talk, mounted)
+    held = _read(talk, ledger.found)
     if wrong := _differing(talk, ledger.wanted, held):
         unsaved = " None was saved, so a power cycle should bring back those found."
         ledger.enter("wrong", talk, held, unsaved * bool(talk.dialogue.save))
@@ -111,7 +123,7 @@ def _write(talk: Conversation, mounted: MountedUnit, ledger: CoefficientLedger) 
 
 
 def _read_back(talk: Conversation, mounted: MountedUnit, ledger: CoefficientLedger) -> None:
-    held, ledger.cycled = _read(talk, mounted), True
+    held, ledger.cycled = _read(talk, ledger.found), True
     if wrong := _differing(talk, ledger.wanted, held):
         as_before = not _differing(talk, ledger.found, held)
         ledger.enter("wrong", talk, held, " It holds those found." * as_before)
@@ -123,9 +135,8 @@ def _read_back(talk: Conversation, mounted: MountedUnit, ledger: CoefficientLedg
         ledger.enter("verified", talk, held)
 
 
-def _read(talk: Conversation, mounted: MountedUnit) -> Numbers:
-    sensors = mounted.rig.product.section(CalibrationSettings).write
-    return {sensor: talk.read(sensor) for sensor in sensors}
+def _read(talk: Conversation, stores: Iterable[str]) -> Numbers:
+    return {name: talk.read(name) for name in stores}
 
 
 def _differing(talk: Conversation, wanted: Numbers, held: Mapping[str, Mapping[str, float]]) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from instruments.dialogue import Dialogue
+from instruments.dialogue.declaration import StoreName
 from instruments.schema import Section
 from instruments.virtual.sensors import Array
 from instruments.wire.format import WireFormat
@@ -28,7 +29,7 @@ class FirmwareSpec(Section):
     waits_for_start: bool = False
     writes: Literal["kept", "ignored", "forgotten", "unused"] = "kept"
     """What becomes of coefficients. The unit acknowledges them in every case."""
-    stored: dict[Literal["accel", "gyro"], list[float]] = Field(default_factory=dict)
+    stored: dict[StoreName, list[float]] = Field(default_factory=dict)
     """Its coefficients at the start, in the order and units in which it reports them."""
 
 

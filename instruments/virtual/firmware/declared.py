@@ -1,7 +1,7 @@
 """Firmware that does as a product's own dialogue says, for a unit of no known make."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from instruments.dialogue import Command
 from instruments.dialogue.templates import BIAS, MATRIX, Fields
-from instruments.units import si_factor
+from instruments.units import TEMPERATURE_SCALES, from_kelvin, si_factor, to_kelvin
 from instruments.virtual.firmware.base import UnitFirmware
 from instruments.virtual.sensors import Array
 from instruments.wire.modbus import ModbusFormat, sealed
@@ -25,6 +25,31 @@ class DeclaredFirmware(UnitFirmware):
             sensor: [(name in MATRIX[::4]) / store.matrix_scale for name in self._held[sensor]]
             for sensor, store in self.dialogue.coefficients.items()
         }
+
+    def correct(self, columns: Mapping[str, Array]) -> dict[str, Array]:
+        """Any thermal model comes first, by the first thermometer that the unit sends."""
+        columns, units = dict(columns), self.wire.units()
+        sent = [name for name in columns if units.get(name) in TEMPERATURE_SCALES]
+        for name, store in self.dialogue.coefficients.items():
+            if store.reference is None or not sent or self.spec.writes == "unused":
+                continue
+            celsius = from_kelvin(to_kelvin(columns[sent[0]], units[sent[0]]))
+            above = (celsius - store.reference) / store.span
+            sums: dict[tuple[str, str], Any] = {}
+            for term, number in zip(self._held[name], self.working[name], strict=True):
+                key = term[:-3], term[-1]
+                sums[key] = sums.get(key, 0.0) + number * above ** int(term[-3])
+            for axis in "xyz":
+                if (column := f"{name.partition('_')[0]}.{axis}") in columns:
+                    offset = (
+                        sums.get(("bias", axis), 0.0) * store.bias_scale * si_factor(store.unit)
+                    )
+                    gain = 1 + sums.get(("scale", axis), 0.0) * store.matrix_scale
+                    shifted = columns[column] + (offset if store.bias == "added" else -offset)
+                    columns[column] = (
+                        shifted * gain if store.scale == "multiplied" else shifted / gain
+                    )
+        return super().correct(columns)
 
     def apply(self, sensor: str, numbers: Sequence[float], measured: Array) -> Array:
         store = self.dialogue.coefficients[sensor]  # type: ignore[index]
