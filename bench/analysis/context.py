@@ -13,6 +13,7 @@ from bench.analysis.acceptance import Acceptance, AnalysisChecks
 from bench.analysis.column_order import in_order
 from bench.analysis.scaling import Scaling, require_agreement, signs_against, stated_scaling
 from bench.core.record import Fault, LogDescription, Record
+from bench.core.text import printable
 from bench.core.verdict import conclude
 from bench.logs import Log, Reading, read_log
 from bench.logs.units import sensor_in, sensor_of
@@ -49,6 +50,7 @@ class Analysis:
         order: Sequence[str] = (),
         is_physical: bool = False,
         is_timed: bool = True,
+        path: Path | None = None,
     ) -> Log:
         """The `--columns` of the log, of which there must be `count`; then the `more` columns.
 
@@ -57,14 +59,16 @@ class Analysis:
         temperature, so `--unit` does not bear on them; `Log.units` has what the file says.
         The file's unit stands in for `--unit` if a product is judged, or if the results are
         `is_physical`. Unless they are `is_timed`, a doubt about the sample rate does not matter.
+        A `path` is read in place of FILE.
         """
+        path = path or self.path
         how = replace(self.reading, sensor=self.reading.sensor or self.check.sensor)
-        log = self.load(self.path, how, more)
+        log = self.load(path, how, more)
         found = len(log.columns) - len(split_columns(more or ""))
         if count is not None and found != count:
             given = "names" if self.reading.columns else "is missing, and the log has"
             raise InputError(
-                f"{self.path}: this analysis takes {count} column{'s' * (count != 1)}; "
+                f"{path}: this analysis takes {count} column{'s' * (count != 1)}; "
                 f"--columns {given} {found}: {', '.join(log.names[: min(found, 12)])}"
             )
         if order and not more:
@@ -120,6 +124,12 @@ class Analysis:
         for text in (*log.warnings, *guesses):
             self.warn(text)
         self.descriptions.append(log.describe(guesses, read_as))
+
+    def guess(self, text: str) -> None:
+        """Say what the log just read leaves open. It forbids a PASS."""
+        self.warn(text := printable(text))
+        if text not in (guesses := self.descriptions[-1].guesses):
+            guesses.append(text)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:

@@ -50,6 +50,7 @@ ANALYSES: PluginGroup[Callable[..., None]] = PluginGroup(
         "ripple": "bench.families.hrg.analysis:ripple",
         "pickoff": "bench.families.hrg.analysis:pickoff",
         "redundancy": "bench.families.redundancy.analysis:redundancy",
+        "thermal": "bench.families.thermal_logs.analysis:thermal",
     },
 )
 

@@ -8,13 +8,13 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from bench.analysis.context import RAW, Analysis, split_columns
+from bench.analysis.column_axes import axes_of
+from bench.analysis.context import RAW, Analysis
 from bench.families.noise import report
 from bench.families.noise.maths.allan import allan_variance
 from bench.families.noise.maths.allan_noise import COEFFICIENTS, NoiseCoefficients, estimate_noise
 from bench.families.noise.quantities import SHOWN_IN
 from bench.logs import Log
-from bench.logs.columns import axis_in
 from instruments.errors import InputError
 from instruments.units import si_factor, si_unit
 
@@ -55,7 +55,8 @@ def allan(
         except ValueError as error:
             raise InputError(f"{log.source}: column {name}: {error}") from None
 
-    axis_of = dict(zip(log.names, _axes(analysis, log, axes), strict=True))
+    limited = axes_of(log, axes) if axes is not None or analysis.acceptance else log.names
+    axis_of = dict(zip(log.names, limited, strict=True))
     for index, coefficient in enumerate(COEFFICIENTS):
         for name, noise in channels.items():
             estimate = noise.coefficients[coefficient]
@@ -102,25 +103,3 @@ def _cluster_sizes(analysis: Analysis, log: Log, taus: str | None, longest: int)
         if abs(round(tau * rate) / (tau * rate) - 1) > 0.01:
             analysis.warn(f"--taus: {tau:g} s was rounded to {round(tau * rate)} whole samples")
     return sorted({round(tau * rate) for tau in times})
-
-
-def _axes(analysis: Analysis, log: Log, given: str | None) -> list[str]:
-    """Which limit applies to each column: as told, as its name says, or x, y, z in order."""
-    if given is not None:
-        axes = split_columns(given)
-        if len(set(axes)) != len(axes) or len(axes) != len(log.names):
-            raise InputError(
-                f"--axes must name a different axis for each of {len(log.names)} columns"
-            )
-        return axes
-    if analysis.acceptance is None:
-        return log.names
-    titles = log.titles if len(log.names) == 3 else log.names
-    named = [axis for title in titles if (axis := axis_in(title))]
-    if len(set(named)) == len(named) == len(log.names):
-        return named
-    if not named and len(log.names) == 3:
-        return ["x", "y", "z"]
-    raise InputError(
-        f"{log.source}: give the columns of one sensor, and say with --axes which axis each is"
-    )

@@ -32,6 +32,7 @@ _SUMMARIES = {
     "ripple": "An HRG's K and ripple harmonics, from its rate at a steady spin.",
     "pickoff": "Gain mismatch, quadrature and offsets of a sine and cosine pair.",
     "redundancy": "Faults in a set of four or more sensors.",
+    "thermal": "Bias against temperature: slope, range and hysteresis.",
 }
 
 app = App()
@@ -93,7 +94,8 @@ def _shared(
 ) -> None:
     _check_numbers({**own, "sample_rate": sample_rate, "counts": counts, "zero": zero})
     if html is not None:
-        _check_page_path(html, [file, *(path for path in own.values() if isinstance(path, Path))])
+        given = [v for each in own.values() for v in (each if isinstance(each, list) else [each])]
+        _check_page_path(html, [file, *(path for path in given if isinstance(path, Path))])
     analysis = Analysis(
         file,
         Reading(
