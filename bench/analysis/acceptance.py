@@ -20,6 +20,8 @@ class Acceptance:
     sensor: str | None = None
     partial: bool = False
     """Limits that the analysis does not give are set aside, and do not forbid a PASS."""
+    plateaus: tuple[float, ...] = ()
+    """The °C of the product's profile, over which its thermal limits are meant to hold."""
 
 
 class AnalysisChecks(Checks):

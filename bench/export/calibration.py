@@ -1,6 +1,6 @@
 """A record's corrections in SI units and the unit's own axes, as other software takes them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,14 @@ from bench.core.estimate import Array
 from bench.core.record import Record, Verdict
 from bench.core.text import printable
 from bench.export.source import ExportSource
+from bench.export.thermal_model import ThermalPolynomials
 from bench.maths.correction import mounting_of
 from instruments.errors import InputError
 from instruments.units import SENSOR_UNITS, si_factor, si_unit
 
 UNKNOWN_SENSOR = "triad"
 """An analysis of a log whose units were not given."""
-_NAMES = {"accel": "accelerometers", "gyro": "gyros", "mag": "magnetometers"}
+NAMES = {"accel": "accelerometers", "gyro": "gyros", "mag": "magnetometers"}
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,30 @@ class CalibrationFile:
                 "incomplete test must not be applied"
             )
 
-    def corrections(self, *wanted: str) -> dict[str, TriadCorrection]:
-        """Those of the `wanted` sensors. The rest of the record's are noted as dropped."""
+    def thermal_models(self, *wanted: str) -> dict[str, ThermalPolynomials]:
+        entries, found = self.source.record.corrections, {}
+        for sensor in (each for each in wanted if "thermal" in entries.get(each, {})):
+            try:
+                found[sensor] = ThermalPolynomials.read(entries[sensor]["thermal"])
+            except (KeyError, TypeError, ValueError):
+                raise InputError(
+                    f"{self.source.path}: the thermal model of its {NAMES[sensor]} is damaged"
+                ) from None
+        return found
+
+    def corrections(
+        self, *wanted: str, modelled: Collection[str] = ()
+    ) -> dict[str, TriadCorrection]:
+        """Those of the `wanted` sensors. The rest of the record's are noted as dropped.
+
+        The caller carries the thermal models of the `modelled` sensors.
+        """
         record, found = self.source.record, {}
         for name, entry in record.corrections.items():
+            if "thermal" in entry and name not in modelled:
+                self.dropped.append(f"the thermal model of the {NAMES.get(name, name)}")
+            if set(entry) == {"thermal"}:
+                continue
             try:
                 sensor, correction = self._read(name, entry)
             except (KeyError, TypeError, ValueError, np.linalg.LinAlgError):
@@ -66,10 +87,13 @@ class CalibrationFile:
                     "run `gyrobench analyze` again with --unit"
                 )
             else:
-                self.dropped.append(f"the correction of the {_NAMES.get(sensor, name)}")
-        if not found:
-            sensors = " or ".join(_NAMES[each] for each in wanted if each in _NAMES)
-            raise InputError(f"{self.source.path}: it holds no correction for {sensors}")
+                self.dropped.append(f"the correction of the {NAMES.get(sensor, name)}")
+        if not (found or modelled):
+            sensors = " or ".join(NAMES[each] for each in wanted if each in NAMES)
+            is_thermal = any(entry.name.startswith("slope.") for entry in record.measurements)
+            hint = "; give `analyze thermal` the three columns of one sensor, and --unit"
+            hint *= is_thermal and not record.corrections
+            raise InputError(f"{self.source.path}: it holds no correction for {sensors}{hint}")
         self.notes.append("The axes are the unit's own. The fixture's mounting error is left out.")
         if record.coefficients and record.coefficients.state == "verified":
             self.notes.append("This applies on top of the correction written into the unit.")
@@ -89,7 +113,7 @@ class CalibrationFile:
         path.write_bytes("\n".join([*(f"# {text}" for text in head), *lines, ""]).encode())
         what = "SIMULATED " * record.simulated + f"calibration for {consumer}"
         verdict = f" of a unit that ended in {record.verdict}" * _is_not_accepted(record)
-        return f"the {what}{verdict} (not carried: {'; '.join(self.dropped)})"
+        return f"the {what}{verdict} (not carried: {'; '.join(self.dropped) or 'nothing'})"
 
     def _read(self, sensor: str, entry: dict[str, Any]) -> tuple[str, TriadCorrection]:
         matrix = np.array(entry["matrix"], float).reshape(3, 3)

@@ -20,7 +20,7 @@ from instruments.virtual.physics import Angles, Encoder, World, about, turned_by
 from instruments.virtual.ports import Handler, Port, PtyPort, TcpPort
 from instruments.virtual.sensors import Array
 from instruments.virtual.spec import VirtualSpec
-from instruments.virtual.thermal import Air, Room, Surroundings
+from instruments.virtual.thermal import Air, BenchAir, Room
 from instruments.virtual.unit import UnitSpec, VirtualUnit
 from instruments.wire.format import WireFormat
 
@@ -112,7 +112,7 @@ class VirtualBench:
         self.clock: Clock = self._stepped or WallClock()
         self.host: Host | None = None
         self.axes = {role: VirtualAxis(self.clock, getattr(spec, role)) for role in drivers}
-        self._surroundings = Surroundings()
+        self._surroundings = BenchAir()
         self._world = build_world(spec, place, self.axes, self._surroundings)
         self.fixture: VirtualFixture | None = None
         if has_fixture:

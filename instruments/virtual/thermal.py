@@ -39,7 +39,7 @@ class Room:
 
 
 @dataclass
-class Surroundings:
+class BenchAir:
     """The air of one virtual bench. A chamber puts its own in place of the room's."""
 
     air: Air = Room()

@@ -26,7 +26,7 @@ _TERMS = (
     "cubic",
     *(f"order{n}" for n in range(4, HIGHEST_ORDER + 1)),
 )
-_LIMITS = {name: f"thermal.{name}" for name in ("slope", "range", "residual", "hysteresis")}
+_LIMITS = {name: f"thermal.bias_{name}" for name in ("slope", "range", "residual", "hysteresis")}
 """Their names in a product file. The bias holds gravity or the Earth's rate, and is not judged."""
 
 
@@ -109,6 +109,10 @@ def _state_caveats(analysis: Analysis, log: ThermalLog, sweep: Sweep, reference:
     for title, values in zip(log.first.titles, log.values.T, strict=True):
         if not np.ptp(values):
             analysis.guess(f"column {title} never changes, so it may be no sensor's output")
+    if analysis.acceptance and (plateaus := analysis.acceptance.plateaus):
+        low, high = min(plateaus), max(plateaus)
+        if max(sweep.smooth.min() - low, high - sweep.smooth.max()) > (high - low) / 10:
+            analysis.guess(f"the log does not span the product's {celsius_range(low, high)}")
     if sweep.highest_order == 1:
         state = analysis.guess if analysis.acceptance else analysis.check.finding
         state("The log fixes a line only: it does not show whether the curve bends.")

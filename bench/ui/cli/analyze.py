@@ -162,7 +162,9 @@ def _acceptance(product: str | None, sensor: str | None, partial: bool) -> Accep
     sensors = sorted({name.partition(".")[0] for name in loaded.limits})
     if sensor is not None and sensor not in sensors:
         raise InputError(f"--sensor {sensor!r}: {product} has limits for {', '.join(sensors)}")
-    return Acceptance(loaded.name, dict(loaded.limits), loaded.decision_rule, sensor, partial)
+    plateaus = tuple(loaded.tables.get("profile", {}).get("plateaus", ()))
+    limits, rule = dict(loaded.limits), loaded.decision_rule
+    return Acceptance(loaded.name, limits, rule, sensor, partial, plateaus)
 
 
 def _show(record: Record, as_json: bool, html: Path | None) -> None:

@@ -18,6 +18,7 @@ from bench.families.thermal_logs.maths.sweep import Sweep
 _MIXTURES = 800
 _DRAWS = 2000
 _MEMORIES = (0.01, 0.04, 0.16)  # of the log's length
+_TURN_WIDTHS = (0.01, 0.08, 0.25)  # of the span
 _DECADES = (-2.0, 5.5)  # of each part's variance over the white noise's
 
 
@@ -93,16 +94,19 @@ class Wander:
         count = len(self._counts)
         if not sweep.crossings:  # they could not be told from the curve, and belong to it
             return np.zeros((count, count))
-        direction, settled = np.empty((2, len(sweep.smooth)))
+        # After a turn, the other branch is reached within some kelvins that are not known.
+        branches = np.empty((len(sweep.smooth), len(_TURN_WIDTHS)))
         for leg in sweep.legs:
             gone = np.abs(sweep.smooth[leg.rows] - sweep.smooth[max(leg.rows.start - 1, 0)])
-            direction[leg.rows] = leg.direction
-            settled[leg.rows] = leg.direction * (1 - 2 * np.exp(-10 * gone / sweep.span))
+            left = np.exp(-gone[:, None] / (sweep.span * np.array(_TURN_WIDTHS)))
+            branches[leg.rows] = leg.direction * (1 - 2 * left)
         ramp = self.means(np.gradient(sweep.smooth))
-        causes = np.column_stack([self.means(direction), self.means(settled), ramp / ramp.std()])
+        # A lagging thermometer also sees the ramp change late.
+        ramps = np.column_stack([ramp, np.gradient(ramp)])
+        causes = np.column_stack([self.means(branches), ramps / ramps.std(axis=0)])
         celsius = self.means(sweep.smooth)
         near = np.exp(-(((celsius - celsius[:, None]) / (sweep.span / 3)) ** 2))
-        return np.asarray(causes @ causes.T * (1 + near) / 6)
+        return np.asarray(causes @ causes.T * (1 + near) / 10)
 
     def _at_crossings(self, sweep: Sweep, rng: np.random.Generator) -> list[Array]:
         """Draws of each crossing's difference, for unit white noise, walk and memories."""
