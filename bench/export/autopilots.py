@@ -53,7 +53,7 @@ def export_ardupilot(source: ExportSource, path: Path) -> str:
         if model := models.get(sensor):
             terms = _cubic(file, sensor, model, _ARDUPILOT_REFERENCE)
             held_at = min(max(model.reference, lowest), highest)
-            offsets[sensor] = polyval(held_at - _ARDUPILOT_REFERENCE, terms)
+            offsets[sensor] = np.asarray(polyval(held_at - _ARDUPILOT_REFERENCE, terms))
             if _has_offset(sensor, model):
                 thermal[f"INS_{name}1_CALTEMP"] = held_at
             for (n, axis), term in np.ndenumerate(terms[1:]):

@@ -77,7 +77,7 @@ class Sweep:
 
     def _legs(self) -> list[Leg]:
         values, turn = self.smooth, self.span * _TURN
-        start, legs = 0, []
+        start, legs = 0, list[Leg]()
         rise, fall = values - np.minimum.accumulate(values), np.maximum.accumulate(values) - values
         first = int(np.argmax(np.maximum(rise, fall) > turn))
         direction = 1 if rise[first] > fall[first] else -1

@@ -44,7 +44,7 @@ class Wander:
         _, self._starts, self._stretch, self._counts = np.unique(
             stretch, return_index=True, return_inverse=True, return_counts=True
         )
-        self._design = self.means(legvander(place, order))
+        self._design = self.means(np.asarray(legvander(place, order), float))
         when, rng = self.means(progress[np.argsort(self._order)]), np.random.default_rng(0)
         self._white = np.median(self._counts) / self._counts
         self._walk = np.minimum.outer(when, when) + 1e-6
@@ -76,7 +76,9 @@ class Wander:
             squares.append(np.sum((whitened[:, terms:] - basis @ along) ** 2, axis=0))
             volumes.append(np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(upper))).sum())
         found, all_roots = [], np.array(roots)
-        for fit, square in zip(np.moveaxis(fits, 2, 0), np.transpose(squares), strict=True):
+        for fit, square in zip(
+            np.moveaxis(np.array(fits), 2, 0), np.transpose(squares), strict=True
+        ):
             rng = np.random.default_rng(1)
             likelihood = -np.array(volumes) - spare / 2 * np.log(square + 1e-300)
             weights = np.exp(likelihood - likelihood.max())
