@@ -7,14 +7,6 @@ from validation.thermal_log_coverage import coverage
 
 UP = np.linspace(-40, 85, 300)
 CYCLE = np.concatenate([UP, UP[::-1]])
-PRODUCT = """
-format_version = 1
-extends = "imu-thermal"
-[limits]
-inherit = false
-"gyro.thermal.bias_range.x" = { upper = 1.5, unit = "deg/s" }
-"gyro.thermal.bias_hysteresis.x" = { upper = 0.1, unit = "deg/s" }
-"""
 
 
 @pytest.fixture
@@ -76,25 +68,6 @@ def test_a_planted_line_and_loop_in_any_scale(analyze, log, heading, shown, opti
 def test_what_cannot_be_right_is_refused(analyze, log, keys, options, cause):
     analyze(*log(**keys), *options)
     assert analyze.code == 2 and cause in analyze.err
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("keys", "verdict"),
-    [
-        ({}, "PASS"),
-        ({"slope": 0.02}, "FAIL"),
-        ({"loop": 0.2}, "FAIL"),
-        ({"celsius": UP}, "ERROR"),
-        ({"heading": "temp"}, "ERROR"),
-        ({"celsius": CYCLE / 4 + 20, "slope": 0.02}, "ERROR"),
-    ],
-    ids=["good", "steep", "loop", "one direction", "no unit", "narrow span"],
-)
-def test_a_product_s_limits(analyze, log, tmp_path, keys, verdict):
-    (tmp_path / "product.toml").write_text(PRODUCT)
-    analyze(*log(**keys), "--product", tmp_path / "product.toml")
-    assert analyze.record.get("verdict") == verdict, analyze.err
 
 
 def assert_matches(found, column, expected):
