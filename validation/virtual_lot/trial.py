@@ -1,6 +1,6 @@
 """One procedure on one schedule: its table time, and a unit's estimates after each round."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from instruments.virtual.sensors import Stimulus
 from validation.direct_bench import DirectBench, DirectRig
 
 _PERIOD_ACCURACY = 2e-5
+_SERIES = ("time", "rate", "specific_force", "magnetic_field")
 
 
 class Trial(DirectBench):
@@ -21,8 +22,8 @@ class Trial(DirectBench):
         super().__init__(product, station, station.config.virtual)
         self._marks.append(self._clock.now())
         self._feel()
-        times, _, *vectors = zip(*map(astuple, self._pieces), strict=True)
-        self._felt = Stimulus(np.concatenate(times), self._period, *map(np.concatenate, vectors))
+        joined = {n: np.concatenate([getattr(each, n) for each in self._pieces]) for n in _SERIES}
+        self._felt = Stimulus(period=self._period, **joined)
 
     def procedures(self):
         every = super().procedures()

@@ -52,6 +52,8 @@ class TumbleRest:
     position: str | None
     pose: tuple[float, float]
     held_out: bool = False
+    at_an_end: bool = False
+    """It was chosen to take an axis to an end of its range."""
 
 
 def choose_rests(motion: "Motion", product: Product, settings: TumbleSettings) -> list[TumbleRest]:
@@ -77,7 +79,10 @@ def choose_rests(motion: "Motion", product: Product, settings: TumbleSettings) -
     chosen += [(index, True) for index in design.held_out if held_out is None]
     rests = [
         TumbleRest(
-            names[index // len(poses)], tuple(poses[index % len(poses)].tolist()), is_held_out
+            names[index // len(poses)],
+            tuple(poses[index % len(poses)].tolist()),
+            is_held_out,
+            index in design.ends and not is_held_out,
         )
         for index, is_held_out in chosen
     ]

@@ -1,5 +1,6 @@
 """The motions that calibrate a triad."""
 
+from dataclasses import replace
 from itertools import accumulate, groupby
 from math import copysign, inf, radians
 from typing import TYPE_CHECKING
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING
 from bench.config.product import Product
 from bench.families.triad.pose_choice import choose_rests
 from bench.families.triad.settings import RateSettings, TumbleSettings
-from bench.families.triad.sweep_choice import Sweeps, choose_sweeps, fastest_turn
+from bench.families.triad.sweep_choice import Sweeps, choose_sweeps, fastest_turn, first_turn_time
 from instruments.errors import MotionError
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 TUMBLE, RATES = "tumble", "rates"
 _REST = 1.0
+_LONGER_AT_ENDS = 2.0
 _LOADING = (0.0, 0.0)
 
 
@@ -24,14 +26,19 @@ def tumble(
     """Rest in each attitude. A chosen route ends where it began, which shows the unit's drift."""
     rests = choose_rests(motion, product, settings)
     first, rests = ([], rests) if settings.poses else (rests[:1], rests[1:])
-    stays = [first, *(list(each) for _, each in groupby(rests, lambda rest: rest.position)), first]
+    ends = [rest for rest in rests if rest.at_an_end]
     for number in motion.rounds(settings.rounds, evaluate):
-        for stay in filter(None, stays):
+        route, seconds = rests, settings.dwell * settings.growth**number
+        # What is still open is mostly a scale factor, a bias or a g-sensitivity, and the ends of
+        # the ranges show those best. A whole round follows for anything else.
+        if ends and number == 1 < settings.rounds - 1:
+            route, seconds = ends, seconds * _LONGER_AT_ENDS
+        stays = (list(each) for _, each in groupby(route, lambda rest: rest.position))
+        for stay in filter(None, [first, *stays, first]):
             motion.place(stay[0].position)
             order = motion.quickest_order([rest.pose for rest in stay], _LOADING if first else None)
             for rest in (stay[index] for index in order):
                 motion.goto(*rest.pose)
-                seconds = settings.dwell * settings.growth**number
                 motion.dwell("rest", seconds, held_out=rest.held_out)
 
 
@@ -51,7 +58,12 @@ def sweep_rates(
                 if plan.revolve_from is not None and position == plan.sweeps[0].position:
                     _revolve(motion, plan.revolve_from, max(plan.spins))
             if tables := [sweep.table for sweep in sweeps if sweep.axis == "tilt"]:
-                (_chain_turns if settings.turns is None else _pair_turns)(motion, plan, tables)
+                own = (
+                    plan
+                    if number
+                    else replace(plan, turn_time=first_turn_time(motion, plan, settings))
+                )
+                (_chain_turns if settings.turns is None else _pair_turns)(motion, own, tables)
         motion.dwell("rest", _REST)
 
 

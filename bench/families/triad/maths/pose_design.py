@@ -118,6 +118,8 @@ class PoseDesign:
         self.fitted = [0]
         self._reach_both_ends()
         fixed = len(self.fitted)
+        self.ends = self.fitted[1:]
+        """Those that take an axis to an end of its range, beside the loading position."""
         self._observe_everything()
         self._exchange(fixed)
         self._fill()
