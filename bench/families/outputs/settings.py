@@ -23,8 +23,8 @@ class StabilitySettings(ProductSection):
     implied_by = r"(accel|gyro|hrg|mag)\.(noise|bias_drift)\."
 
     rest: Annotated[float, Field(ge=1, le=600)] = 3.0
-    rounds: Annotated[int, Field(ge=1, le=10)] = 4
-    """Of the closing rest. Each is twice as long as the one before."""
+    rounds: Annotated[int, Field(ge=1, le=10)] = 5
+    """Of the closing rest. Each later one doubles its length."""
 
     def procedures(self, product: Product) -> Mapping[str, Procedure]:
         return {
@@ -39,7 +39,7 @@ class StabilitySettings(ProductSection):
     def close(self, motion: "Motion", product: Product, evaluate: "Evaluate | None" = None) -> None:
         _come_home(motion)
         for number in motion.rounds(self.rounds, evaluate):
-            motion.dwell("rest", self._seconds(product) * 2**number)
+            motion.dwell("rest", self._seconds(product) * 2 ** max(number - 1, 0))
 
     def _seconds(self, product: Product) -> float:
         return max(self.rest, _FEWEST_SAMPLES / product.wire.sample_rate)
