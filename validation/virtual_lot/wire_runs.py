@@ -10,7 +10,6 @@ from bench.run import RunRequest, run_plan
 from validation.virtual_lot.steps import STEPS
 from validation.virtual_lot.trial import Trial, rescheduled
 
-
 _SEEDS = 12
 
 

@@ -47,6 +47,35 @@ def test_chosen_rests_reach_both_ends_of_each_axis_and_keep_their_checks():
     assert {-1, 1} <= set(np.sign(np.diff(tilt)))  # backlash
 
 
+def test_the_second_round_visits_the_ends_of_the_ranges_and_whole_rounds_follow():
+    takes = dry_run_procedures(load_product("triaxial"), load_station())["tumble"].takes
+    rounds = [[take for take in takes if take.round == number] for number in range(4)]
+    table, tilt = np.array([(take.table[0], take.tilt[0]) for take in rounds[1]]).T
+    up = np.column_stack([np.sin(tilt) * np.sin(table), np.sin(tilt) * np.cos(table), np.cos(tilt)])
+    assert [len(each) for each in rounds] == [22, 7, 22, 22]
+    assert len(np.unique(up.round(6), axis=0)) == 6 and np.abs(up).max(axis=1) == pytest.approx(1)
+    assert up[0] == pytest.approx(up[-1])
+
+
+@pytest.mark.parametrize(("accuracy", "degrees"), [(0.004, 90), (0.03, 135)])
+def test_first_turns_are_short_only_on_a_fine_tilt(tmp_path, accuracy, degrees):
+    on = load_station(station(tmp_path, f"tilt.position_accuracy = {accuracy}"))
+    takes = dry_run_procedures(load_product("imu"), on)["rates"].takes
+    longest = [max(np.ptp(take.tilt) for take in takes if take.round == n) for n in (0, 1)]
+    assert np.degrees(longest) == pytest.approx([degrees, 135])
+
+
+@pytest.mark.slow
+def test_a_lone_table_with_a_coarse_rate_still_finds_every_gyro_scale(run_unit, tmp_path):
+    text = "table.rate_accuracy = 2e-3\nvirtual.table.rate_error = 1.5e-3\n"
+    text += "virtual.fixture.change_time = 2"
+    on = write(tmp_path, "s.toml", f'extends = "virtual-single-axis"\n{text}')
+    found = by_name(run_unit("imu-no-tilt", station=on))
+    for axis, linear, cubic in (("x", 1.0006, 4e-4), ("y", 0.9992, -5e-4), ("z", 1.0004, 3e-4)):
+        scale, chord = found[f"gyro.scale.{axis}"], linear * (1 + cubic * (180 / 200) ** 2)
+        assert scale.value == pytest.approx(chord, abs=1.5e-4) and scale.uncertainty < 1.5e-4
+
+
 def test_a_product_that_lists_its_poses_keeps_them(tmp_path):
     poses = "tumble = { poses = [[10, 20], [30, 170]], held_out = [[50, 60]] }"
     product = write(tmp_path, "p.toml", f'extends = "triaxial"\n{poses}')
