@@ -5,7 +5,7 @@ from pathlib import Path
 DRIVERS = {
     "watlow-f4": ("watlow-f4", "run_event = 1"),
     "watlow-f4t": ("watlow-f4t", 'word_order = "low-first"\nrun_event = 5'),
-    "watlow-f4t-rtu": ("watlow-f4t", 'word_order = "high-first"\nmodbus = "rtu"'),
+    "watlow-f4t-rtu": ("watlow-f4t", 'word_order = "high-first"\nmodbus = "rtu"\nrun_event = 1'),
     "espec": ("espec", ""),
     "simserv": ("simserv", ""),
 }

@@ -60,12 +60,15 @@ class Trial:
 class Play:
     """The course of one trial, and its judging."""
 
+    faults = FAULTS
+
     def __init__(self, trial: Trial, folder: Path) -> None:
-        self.trial, self.folder, self.fault = trial, folder, FAULTS[trial.fault]
+        self.trial, self.folder, self.fault = trial, folder, self.faults[trial.fault]
         self.rng = random.Random(f"{trial.fault} {trial.seed}")
         trial.good, self.driver = self.rng.random() < 0.5, self.rng.choice(DRIVERS)
         self.unit = None if trial.good else folder / "bad.toml"
         self.product = write_short_product(folder)
+        self.station: str | Path = f"virtual-{self.driver}"
         self.moment, self.role = self.rng.uniform(0, _RUN_SECONDS), self.rng.choice(_ROLES)
         trial.setting = f"{self.driver}, {self.role}"
         self.at, self.in_use, self.sealed, self.code, self.output = inf, False, False, 0, ""
@@ -99,7 +102,7 @@ class Play:
         request = RunRequest(
             self.product,
             ["SN1"],
-            f"virtual-{self.driver}",
+            self.station,
             self.folder / "reports",
             [self.unit] if self.unit else [],
             self.trial.seed,
@@ -121,8 +124,9 @@ class Play:
         transport = self.rng.choice(["tcp", "pty"])
         launcher = self.rng.choice(LAUNCHERS) if self.fault.from_start else "run"
         self.trial.setting += f", {transport}, {launcher}"
-        station = f"virtual-{self.driver}"
-        with ServedBench(self.folder, station, self.unit, transport, self.trial.seed) as served:
+        with ServedBench(
+            self.folder, self.station, self.unit, transport, self.trial.seed
+        ) as served:
             no_bytecode = "1" if self.trial.fault == "full disk" else ""
             with patch.dict(os.environ, PYTHONDONTWRITEBYTECODE=no_bytecode):
                 run = served.launch(launcher)

@@ -8,6 +8,7 @@ from bench.config.station import CHAMBER, VIRTUAL, Station, build_station
 from bench.config.tomlfile import Document, merge
 from instruments.auxiliary import auxiliary_class
 from instruments.auxiliary.chamber import Chamber, ChamberOptions, in_words, within
+from instruments.units import ZERO_CELSIUS
 
 __all__ = ["CHAMBER", "chamber_options", "check", "has_chamber", "lend_chamber", "ramp_limit"]
 
@@ -68,6 +69,13 @@ def ratings_inside(product: Product, station: Station) -> list[ThermalRating]:
             for role, axis in station.axes.items()
         ),
     ]
+
+
+def allowed_span(product: Product, station: Station) -> tuple[float, float]:
+    """The lowest and the highest set point that every rating allows, in kelvin."""
+    spans = [rating.span or ROOM_RANGE for rating in ratings_inside(product, station)]
+    lows, highs = zip(chamber_options(station).rated_temperature, *spans, strict=True)
+    return max(lows) + ZERO_CELSIUS, min(highs) + ZERO_CELSIUS
 
 
 def ramp_limit(product: Product, station: Station) -> float | None:

@@ -7,14 +7,13 @@ from math import inf
 from bench.config import chamber as ratings
 from bench.config.product import Product
 from bench.config.station import Station
-from bench.control.chamber_watch import ChamberWatch
+from bench.control.chamber_watch import ChamberWatch, beyond_ratings, interference
 from bench.control.safety.abort_latch import explain
 from bench.core.events import IncidentEvent, NoticeEvent
 from bench.core.operator import Operator
 from instruments.auxiliary.chamber import Chamber, ChamberStatus, in_words, within
 from instruments.clock import WallClock
 from instruments.errors import BenchError, LinkError
-from instruments.units import ZERO_CELSIUS
 
 _OVERDUE = 20.0
 """Seconds after which a driver that has not returned counts as a lost link."""
@@ -138,13 +137,13 @@ class ChamberControl:
         status = self.driver.status()
         if problem := self._problem(status):
             raise BenchError(f"the chamber {problem}")
-        self._found_away = self._is_returning(status)
+        self._found_away = self.driver.is_returning(status)
         self._accept(status, self._clock.now())
         self._due = inf if self.driver.manual else self._clock.now() + self.options.interval
 
     def await_earlier_return(self) -> None:
         """An earlier run may have left it on its way to ambient, and no test should begin so."""
-        if self._is_returning(self._latest):
+        if self.driver.is_returning(self._latest):
             air = in_words(self._latest.temperature)
             self._incident(f"The chamber was still at {air}, so the run waited for ambient.")
             self.return_to_ambient()
@@ -224,15 +223,11 @@ class ChamberControl:
             start = self._origin if self._unsent or self._demand is None else self._demand
             step = min(max(step, start - reach), start + reach)
             # The air itself may be a little beyond a rating, and a ramp must not begin there.
-            step = step if step == watch.target else self._inside(step)
+            low, high = ratings.allowed_span(self._product, self._station)
+            step = step if step == watch.target else min(max(step, low), high)
         self._check(step)
         self._stepped_at = now
         return step
-
-    def _inside(self, kelvin: float) -> float:
-        spans = [r.span or ratings.ROOM_RANGE for r in self._ratings]
-        lows, highs = zip(self.options.rated_temperature, *spans, strict=True)
-        return float(min(max(kelvin, max(lows) + ZERO_CELSIUS), min(highs) + ZERO_CELSIUS))
 
     def _converse(self, exchange: _Exchange, step: float | None) -> ChamberStatus:
         status = self.driver.status()
@@ -290,30 +285,12 @@ class ChamberControl:
                 raise BenchError(f"the chamber {stalled}")
 
     def _problem(self, status: ChamberStatus) -> str:
-        if status.fault or status.programme:
-            return status.fault or "is running a programme of its own; end that on its panel"
-        if self._demand is not None:
-            ours = filter(None, (self._demand, self._attempted))
-            if not any(self.driver.holds(status, kelvin) for kelvin in ours):
-                return (
-                    f"was set to {in_words(status.set_point)} by someone else; "
-                    f"this run had set {in_words(self._demand)}"
-                )
-            if not status.running:
-                return "has stopped, or was stopped by someone else"
-        if self._watch and (runaway := self._watch.runaway(status.temperature)):
-            return runaway
-        try:
-            for rating in self._ratings:
-                if rating.span:
-                    rating.check(status.temperature, self.options.max_overshoot)
-        except ValueError as error:
-            return f"is too hot or too cold: {error}"
-        return ""
-
-    def _is_returning(self, status: ChamberStatus) -> bool:
-        span = self.options.safe_to_open
-        return status.running and within(status.set_point, span) > within(status.temperature, span)
+        written = list(filter(None, (self._demand, self._demand and self._attempted)))
+        return (
+            interference(self.driver, status, written)
+            or (self._watch.runaway(status.temperature) if self._watch else "")
+            or beyond_ratings(self._ratings, status.temperature, self.options.max_overshoot)
+        )
 
     def _incident(self, message: str) -> None:
         self._operator.publish(IncidentEvent(self._clock.now(), message))

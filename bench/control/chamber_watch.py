@@ -1,6 +1,9 @@
-"""Judges a chamber's air against where it was sent: has it arrived, stalled or run away?"""
+"""Judges a chamber's readings. Each finding is a phrase that follows "the chamber", or is empty."""
 
-from instruments.auxiliary.chamber import ChamberOptions, in_words
+from collections.abc import Sequence
+
+from bench.config.chamber import ThermalRating
+from instruments.auxiliary.chamber import Chamber, ChamberOptions, ChamberStatus, in_words
 
 _PROGRESS = 0.5
 """Kelvins nearer that count as getting somewhere."""
@@ -39,3 +42,25 @@ class ChamberWatch:
             f"does not {'hold' if self.arrived else 'reach'} {in_words(self.target)}: it reads "
             f"{in_words(air)}, and has come no nearer for {options.stall_time:g} s"
         )
+
+
+def interference(driver: Chamber, status: ChamberStatus, written: Sequence[float]) -> str:
+    """Whether it is in the run's hands. `written` are the set points that it may now hold."""
+    if status.fault or status.programme:
+        return status.fault or "is running a programme of its own"
+    if written and not any(driver.holds(status, kelvin) for kelvin in written):
+        return (
+            f"was set to {in_words(status.set_point)} by someone else; "
+            f"this run had set {in_words(written[0])}"
+        )
+    return "has stopped, or was stopped by someone else" if written and not status.running else ""
+
+
+def beyond_ratings(ratings: Sequence[ThermalRating], air: float, margin: float) -> str:
+    try:
+        for rating in ratings:
+            if rating.span:
+                rating.check(air, margin)
+    except ValueError as error:
+        return f"is too hot or too cold: {error}"
+    return ""

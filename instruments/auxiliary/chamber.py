@@ -1,11 +1,11 @@
-"""A thermal chamber: what every kind can do, and one that a person sets."""
+"""A thermal chamber: what every kind can do."""
 
 import threading
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -14,16 +14,11 @@ from instruments.errors import BenchError, LinkError
 from instruments.links import LinkOptions, Links
 from instruments.schema import Positive
 from instruments.units import ZERO_CELSIUS
-from instruments.virtual.chamber import setting_by_hand
-
-if TYPE_CHECKING:
-    from instruments.virtual.bench import VirtualBench
 
 PLAUSIBLE = (-100.0, 400.0)
 """Degrees Celsius. A reading beyond these comes from a broken sensor or a misread register."""
 RETRY_TIME = 5.0
 """Wall seconds for which `make_safe` tries a link that is down."""
-_MOST_STRAY_ANSWERS = 5
 
 
 def _ascending(span: tuple[float, float]) -> tuple[float, float]:
@@ -165,6 +160,12 @@ class Chamber(Auxiliary):
         staying = not status.programme and (not status.running or within(status.set_point, span))
         return within(status.temperature, span) and staying
 
+    def is_returning(self, status: ChamberStatus) -> bool:
+        """The air is hot or cold, and is being brought back to ambient."""
+        span = self.options.safe_to_open
+        steered = status.running and not status.programme and within(status.set_point, span)
+        return steered and not within(status.temperature, span)
+
     def make_safe(self) -> None:
         """Send it to ambient. One that stands by is not started: somebody may have a reason."""
         deadline = time.monotonic() + RETRY_TIME
@@ -193,7 +194,13 @@ class Chamber(Auxiliary):
             self.write_set_point(self.ambient)
             if self.out_of_control:
                 self.switch(False)
-            return self._confirmed(self.ambient)
+            try:
+                return self._confirmed(self.ambient)
+            except LinkError:
+                raise
+            except BenchError:  # something else steers it, and stopped is safer than hot
+                self.switch(False)
+                raise
 
     def _confirmed(self, kelvin: float, running: bool = False) -> ChamberStatus:
         """A controller may take a moment to show a change, and may clip it to its own limits."""
@@ -217,64 +224,3 @@ class Chamber(Auxiliary):
             f"DO NOT OPEN THE CHAMBER: {why}. Wait until it reads {low:g} to {high:g} °C. "
             "What is inside takes longer than the air."
         )
-
-
-class ManualChamber(Chamber):
-    """A chamber that the operator sets and reads. Nothing watches it in between."""
-
-    manual, measures = True, False
-
-    def __init__(self, address: str, options: ChamberOptions, links: Links) -> None:
-        super().__init__(address, options, links)
-        self._told: ChamberStatus | None = None
-        self._away = links.prompt is None  # outside a run, nobody knows where it was left
-
-    @classmethod
-    def virtual_operator(cls, options: Any, bench: "VirtualBench") -> Callable[[str], bool | str]:
-        return setting_by_hand(bench)
-
-    def identify(self) -> str:
-        return "Chamber set and read by the operator"
-
-    def read(self) -> Mapping[str, float]:
-        return {}
-
-    def status(self) -> ChamberStatus:
-        """As the operator last told it."""
-        if self._told is None:
-            shown = self._ask("Read the chamber's display.")
-            self._told = ChamberStatus(shown, shown)
-            self._away = not self.is_safe_to_open(self._told)
-        return self._told
-
-    def write_set_point(self, kelvin: float) -> None:
-        self._away = True
-        task = f"Set the chamber to {in_words(kelvin)}, keep it shut, and wait until it is there."
-        for attempt in range(_MOST_STRAY_ANSWERS):
-            shown = self._ask("That is not near enough yet. " * bool(attempt) + task)
-            if abs(shown - kelvin) <= self.options.tolerance:
-                self._told = ChamberStatus(shown, kelvin)
-                self._away = not self.is_safe_to_open(self._told)
-                return
-        raise BenchError(f"the chamber did not reach {in_words(kelvin)}")
-
-    def make_safe(self) -> None:
-        """Nobody may be there to ask, so this can only raise the alarm."""
-        if self._away:
-            raise BenchError(f"it is worked by hand, and may be hot or cold. {self._by_hand()}")
-
-    def _ask(self, task: str) -> float:
-        if self.links.prompt is None:
-            raise BenchError("a chamber that is set by hand needs an operator")
-        text = f"{task} Then type the temperature that it shows, in °C, or q to give up: "
-        for stray in range(_MOST_STRAY_ANSWERS):
-            answer = self.links.prompt("Not understood. " * bool(stray) + text).strip().lower()
-            if answer == "q":
-                break
-            try:
-                kelvin = float(answer.replace("−", "-").replace(",", ".")) + ZERO_CELSIUS
-            except ValueError:
-                continue
-            if within(kelvin, PLAUSIBLE):
-                return kelvin
-        raise BenchError("the operator did not give the chamber's temperature")

@@ -18,7 +18,7 @@ DRIVERS = {
     "watlow-f4t": "instruments.auxiliary.chamber_watlow:WatlowF4t",
     "espec": "instruments.auxiliary.chamber_espec:EspecChamber",
     "simserv": "instruments.auxiliary.chamber_simserv:SimServChamber",
-    "manual-chamber": "instruments.auxiliary.chamber:ManualChamber",
+    "manual-chamber": "instruments.auxiliary.chamber_manual:ManualChamber",
     "scpi-probe": "instruments.auxiliary.probe:ScpiProbe",
 }
 _PLUGINS: PluginGroup[type[Auxiliary]] = PluginGroup(

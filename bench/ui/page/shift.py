@@ -36,6 +36,7 @@ class ServedShift:
         self._prompt: PromptEvent | None = None
         self._alarms = self._alarms_checked = 0
         self._in_progress = self._closing = False
+        self._line: Line | None = None
         self._spare: RunProcess | None = None
         self._current: RunProcess | None = None
         self._threads: dict[str, threading.Thread] = {}
@@ -54,7 +55,7 @@ class ServedShift:
         with self._lock:
             if self._in_progress or self._closing:
                 raise CommandRefused("A product has already been chosen.")
-            self._in_progress = True
+            self._in_progress, self._line = True, line
             self._threads["line"] = threading.Thread(target=self._work, args=[line], name="line")
             self._threads["line"].start()
 
@@ -102,6 +103,8 @@ class ServedShift:
         """Stop a run that is under way, and wait until it has been filed."""
         with self._lock:
             self._closing = True
+            if self._line:
+                self._line.dismissed.set()
             if self._activity == "running":
                 self.stop(reason)
             if self._prompt:

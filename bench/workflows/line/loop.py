@@ -1,12 +1,14 @@
 """Scan, mount, confirm, test, verdict, next."""
 
 import secrets
+import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from bench.config.station import CHAMBER
 from bench.core.event_stream import EventStream
 from bench.core.events import BannerEvent, ListedAttempt, MessageEvent, ScanEvent, ShiftEvent, Tone
 from bench.core.operator import NoOperator
@@ -18,6 +20,7 @@ from bench.history.offline_fallback import query_with_fallback
 from bench.history.queries import Filter, find_runs
 from bench.run import Outcome, RunRequest, exit_code, run_plan
 from bench.run.request import MAX_SERIAL_LENGTH, load_setup, load_virtual_units, serial_problem
+from bench.workflows.line.chamber_wait import await_chamber
 from instruments.errors import InputError
 
 QUIT = ("q", "quit", "exit")
@@ -54,6 +57,9 @@ class Line:
         full_load = replace(request, serials=[""] * slots)
         self._is_virtual = bool(load_virtual_units(full_load, setup.product, setup.station))
         self._outcomes: list[Outcome] = []
+        self.dismissed = threading.Event()
+        """Set it, from any thread, to end a shift that is waiting for the chamber."""
+        self._may_load = partial(await_chamber, setup.station, events, self.dismissed)
 
     def work(self) -> int:
         """Test units until the operator quits, or the bench is unsafe. Returns the exit code."""
@@ -62,7 +68,7 @@ class Line:
             ShiftEvent(self._product.name, self._station.name, simulated, self._slots)
         )
         try:
-            while serials := self._scan():
+            while self._may_load() and (serials := self._scan()):
                 if self._confirm(serials) and not self._test(serials):
                     break
         except (NoOperator, KeyboardInterrupt):
@@ -159,6 +165,8 @@ class Line:
             self._say(
                 "The table may still be moving. Keep clear, and use its emergency stop.", "strong"
             )
+            if CHAMBER in self._station.auxiliary:
+                self._say("The chamber may be hot or cold. Keep it shut.", "strong")
             return
         if reason := next(
             (each.reasons[0] for each in records if each.verdict == gravest and each.reasons), ""
