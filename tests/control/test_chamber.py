@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from bench.capture.reader import read_journal
+from bench.config.chamber import chamber_options
 from bench.config.product import load_product
 from bench.config.station import load_station
 from bench.control.chamber import ChamberControl
 from bench.control.emulation import start_virtual_bench
 from bench.run import live_run
+from bench.workflows.preview.simulated_station import simulated_copy
 from instruments.auxiliary.chamber import Chamber, ChamberOptions, ChamberStatus
 from instruments.clock import WallClock
 from instruments.errors import BenchError
@@ -145,6 +147,7 @@ def test_a_users_own_driver_plugs_in(run_unit, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     station = write_chamber_station(tmp_path, "own_chamber:Driver")
     station.write_text(station.read_text().replace('address = "virtual"', ""))
+    assert chamber_options(simulated_copy(load_station(station))).rated_temperature == (-55, 125)
     record = run_unit(write_chamber_product(tmp_path, seconds=1.0), station=station)
     assert record.verdict == "PASS" and record.instruments[2].identity == "Own chamber"
 
@@ -189,3 +192,10 @@ def test_a_silent_chamber_holds_up_no_poll_and_gets_no_late_write(tmp_path):
     answer.set()
     wait_until(lambda: all(each.name != "chamber" for each in threading.enumerate()))
     assert driver.kelvin == K + 23
+
+
+@pytest.mark.slow
+def test_the_doctor_gives_degrees_celsius_and_warns_of_a_hot_chamber(cli, tmp_path):
+    station = write_chamber_station(tmp_path, "watlow-f4t", air="start = 85\nfahrenheit = true")
+    said = " ".join(cli("doctor", "--station", station)[1].split())
+    assert "set_point = 85.0 °C" in said and "Do not open it" in said

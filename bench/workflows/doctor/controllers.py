@@ -10,6 +10,7 @@ from bench.config.station import AxisConfig, InstrumentConfig
 from bench.workflows.doctor.findings import Finding, note, ok, problem, toml_lines
 from bench.workflows.doctor.ports import BAUD_RATES, has_baud_rate, port_advice
 from instruments.auxiliary import open_auxiliary
+from instruments.auxiliary.chamber import Chamber, in_words
 from instruments.clock import Clock
 from instruments.errors import BenchError, LinkError
 from instruments.links import Links
@@ -17,6 +18,7 @@ from instruments.motion import DRIVERS, AxisStatus, open_axis
 from instruments.motion.drivers import driver_class
 
 SEARCH_TIMEOUT = 0.3
+_TEMPERATURES = ("temperature", "set_point")
 _DUE_SOON = 30
 _IF_SILENT = {
     "esp30x": "An ESP302 listens on TCP port 5001.",
@@ -58,10 +60,22 @@ def examine_auxiliary(config: InstrumentConfig, clock: Clock) -> list[Finding]:
             driver = open_auxiliary(*config.connection, links)
             driver.open()
             identity, readings = driver.identify(), driver.read()
+            state = _chamber_state(driver) if isinstance(driver, Chamber) and readings else []
     except BenchError as error:
         return [problem(f"{error}. {port_advice(error) if isinstance(error, LinkError) else ''}")]
-    values = ", ".join(f"{name} = {value:g}" for name, value in readings.items())
-    return [ok(f"Its port opens. {identity}"), *[ok(f"It reads {values}.")] * bool(values)]
+    values = ", ".join(
+        f"{name} = {in_words(value) if name in _TEMPERATURES else format(value, 'g')}"
+        for name, value in readings.items()
+    )
+    return [ok(f"Its port opens. {identity}"), *[ok(f"It reads {values}.")] * bool(values), *state]
+
+
+def _chamber_state(chamber: Chamber) -> list[Finding]:
+    status = chamber.status()
+    if status.programme:
+        return [problem("It is running a programme of its own. A run would end that, in ERROR.")]
+    findings = [note("It is hot or cold, or on its way there. Do not open it.")]
+    return [] if chamber.is_safe_to_open(status) else findings
 
 
 def check_calibration(config: InstrumentConfig, today: date) -> Finding:

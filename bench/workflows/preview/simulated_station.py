@@ -4,6 +4,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from bench.config.chamber import CHAMBER, chamber_options, has_chamber
 from bench.config.station import VIRTUAL, Station, build_station
 from bench.config.tomlfile import Document, merge
 from bench.core.record import Record
@@ -11,6 +12,7 @@ from bench.run.live_run import LiveRun
 from bench.run.request import Setup
 from bench.run.session.launch import run_pytest
 from instruments.auxiliary import auxiliary_class
+from instruments.auxiliary.chamber import ChamberOptions
 from instruments.links import LinkOptions
 from instruments.virtual.unit import UnitSpec
 
@@ -32,6 +34,14 @@ def simulated_copy(station: Station) -> Station:
         for name, config in station.auxiliaries.items()
         if (driver := auxiliary_class(config.driver)).manual or driver.has_emulator()
     }
+    if has_chamber(station) and CHAMBER not in tables["auxiliary"]:  # a user's own driver
+        common = ChamberOptions.model_fields.keys() - _LINK.keys()
+        tables["auxiliary"][CHAMBER] = {
+            "driver": "simserv",
+            "address": VIRTUAL,
+            "options": chamber_options(station).model_dump(include=common, exclude_none=True),
+            "calibration_due": "9999-12-31",
+        }
     for role, axis in station.axes.items():
         emulated = {"driver": "esp30x", "address": VIRTUAL, "options": {}}
         tables[role] = {**tables[role], **emulated, "calibration_due": "9999-12-31"}
