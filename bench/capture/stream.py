@@ -57,8 +57,13 @@ class UnitStream:
         wire: WireFormat,
         latency: float,
         find_breaks: Callable[[], Spans] = list,
+        bounds: Callable[[], layout.Bounds] = lambda: layout.WHOLE,
     ) -> None:
-        """`find_breaks` gives the spans of bytes that are no part of the stream."""
+        """`find_breaks` gives the spans of bytes that are no part of the stream.
+
+        With `bounds` it is only that part of the stream, with sample numbers of its own.
+        """
+        self._bounds, self._first = bounds, bounds()[0]
         self._find_breaks, self._breaks = find_breaks, find_breaks()
         self._folder, self._wire, self.latency = folder, wire, latency
         self._decoder = wire.decoder()
@@ -67,8 +72,8 @@ class UnitStream:
         self._defects: list[NDArray[np.int64]] = []
         self._periods: dict[int, Period] = {}
         self._decoded: dict[tuple[int, int], list[_Usable]] = {}
-        self._last = StreamPosition()
-        self._fed = self._cached_bytes = 0
+        self._last = self._start = StreamPosition(self._first.bytes)
+        self._fed, self._cached_bytes = self._first.bytes, 0
         self.counts = LinkCounts()
         self.last_good_arrival: float | None = None
 
@@ -78,10 +83,8 @@ class UnitStream:
         return self._fed
 
     def catch_up(self) -> None:
-        with (self._folder / layout.ARRIVALS).open("rb") as file:
-            file.seek(self._arrivals.nbytes)
-            raw = file.read()
-        new = np.frombuffer(raw, layout.ARRIVAL, len(raw) // layout.ARRIVAL.itemsize)
+        first, stop = self._first.chunks + len(self._arrivals), self._bounds()[1].chunks
+        new = layout.read_rows(self._folder / layout.ARRIVALS, layout.ARRIVAL, first, stop)
         if not len(new):
             return
         self._arrivals = np.concatenate([self._arrivals, new])
@@ -187,7 +190,7 @@ class UnitStream:
         """Where decoding must start, and the offset at which it can end."""
         ticks, offsets = self._places["tick"], self._places["offset"]
         index = int(np.searchsorted(ticks, first)) - 1
-        place = StreamPosition(*self._places[index].tolist()) if index >= 0 else StreamPosition()
+        place = StreamPosition(*self._places[index].tolist()) if index >= 0 else self._start
         # Two chunks more, since a decoder may look ahead before it trusts a frame.
         last = len(ticks) if stop is None else int(np.searchsorted(ticks, stop)) + 2
         return place, int(offsets[last]) if last < len(ticks) else self._fed
@@ -204,9 +207,8 @@ class UnitStream:
                 yield rows
 
     def _number(self, data: bytes, after: StreamPosition) -> Numbered:
-        return number_frames(
-            self._decoder.feed(data), self._wire, 0, after, self._arrivals, self._breaks
-        )
+        frames, origin = self._decoder.feed(data), self._first.bytes
+        return number_frames(frames, self._wire, origin, after, self._arrivals, self._breaks)
 
     def _known(self, size: int | None) -> NDArray[np.void]:
         if size is None:
@@ -224,9 +226,7 @@ class UnitStream:
         defects = np.column_stack([rows.tick, *(rows.defects[kind] for kind in _DEFECTS)])
         if (bad := defects[:, 1:].any(axis=1)).any():
             self._defects.append(defects[bad])
-        self.counts.frames += len(rows.tick)
-        for kind in _DEFECTS:
-            setattr(self.counts, kind, getattr(self.counts, kind) + int(rows.defects[kind].sum()))
+        count_frames(self.counts, rows)
         if rows.usable.any():
             self.last_good_arrival = float(rows.arrival[rows.usable][-1])
         last = np.flatnonzero(np.diff(rows.arrival, append=np.inf) > 0)
@@ -234,6 +234,12 @@ class UnitStream:
         places["offset"], places["tick"] = rows.end[last], rows.tick[last]
         places["counter"], places["arrival"] = rows.counter[last], rows.arrival[last]
         return places
+
+
+def count_frames(counts: LinkCounts, rows: Numbered) -> None:
+    counts.frames += len(rows.tick)
+    for kind in _DEFECTS:
+        setattr(counts, kind, getattr(counts, kind) + int(rows.defects[kind].sum()))
 
 
 def _size(pieces: list[_Usable]) -> int:

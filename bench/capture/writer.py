@@ -29,19 +29,27 @@ class CaptureWriter:
         self._lock = threading.RLock()
         self._failure: OSError | None = None
         self._closing = threading.Event()
-        self.unit_bytes = 0
+        self.unit_bytes = self._chunks = self._readings = 0
         self.note("start", format_version=layout.FORMAT_VERSION, slot=slot)
         self._syncer = threading.Thread(target=self._keep_synced, name="capture-sync", daemon=True)
         self._syncer.start()
 
     def arrival(self, time: float, data: bytes) -> None:
-        end = self.unit_bytes + len(data)
-        self._append(layout.UNIT_BYTES, data)
-        self._append(layout.ARRIVALS, struct.pack("<dq", time, end))
-        self.unit_bytes = end
+        with self._lock:
+            end = self.unit_bytes + len(data)
+            self._append(layout.UNIT_BYTES, data)
+            self._append(layout.ARRIVALS, struct.pack("<dq", time, end))
+            self.unit_bytes, self._chunks = end, self._chunks + 1
 
     def reading(self, time: float, table: float, tilt: float, timing: float) -> None:
         self._append(layout.READBACK, struct.pack("<4d", time, table, tilt, timing))
+        self._readings += 1
+
+    def begin_part(self, name: str, time: float, **fields: Any) -> None:
+        """All that follows, up to the next part, can be read apart: see `Capture.part`."""
+        with self._lock:
+            mark = layout.Mark(self.unit_bytes, self._chunks, self._readings)
+            self.note("part", name=name, time=time, mark=mark, **fields)
 
     def traffic(self, time: float, address: str, direction: str, text: str) -> None:
         line = json.dumps([round(time, 6), address, direction, text], separators=(",", ":"))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
@@ -13,7 +13,7 @@ from bench.config.thermometer import ThermometerColumns
 from bench.config.tomlfile import Document, Tables, merge, unknown_key
 from bench.config.workspace import is_shipped, locate
 from bench.core.catalogue import CUSTOM_PREFIX, catalogue, find_quantity, nearest_name
-from bench.core.limits import MAX_NAMES, Limit, expand_braces
+from bench.core.limits import ACROSS, AT, MAX_NAMES, Limit, expand_braces
 from bench.core.quantities import Gain, Size
 from bench.core.record import DecisionRule, Verdict
 from instruments.auxiliary.chamber import CelsiusRange
@@ -143,6 +143,8 @@ class Product:
     """The file that names the plans, from which their paths start."""
     dialogue: Dialogue | None = None
     """None for a unit that is only listened to."""
+    profile_limits: Mapping[str, Limit] = field(default_factory=dict)
+    """Those with an `@` in their names: at one plateau, or across them. `limits` has the rest."""
 
     @property
     def decision_rule(self) -> DecisionRule:
@@ -216,7 +218,7 @@ def build_product(document: Document, name: str) -> Product:
     limits = {
         key: limit
         for key, limit in _limits(document).items()
-        if not limit.if_testable or _concerns_a_column(key, wire)
+        if not limit.if_testable or _concerns_a_column(key.partition(AT)[0], wire)
     }
     tables["limits"] = {key: limit.model_dump(exclude_none=True) for key, limit in limits.items()}
     for key, kind in kinds.items():
@@ -230,8 +232,12 @@ def build_product(document: Document, name: str) -> Product:
     }
     plan_home = next(path for path, layer in reversed(document.layers) if "plans" in layer)
     dialogue = _dialogue(document, tables, wire, limits)
+    placed = {key: limits.pop(key) for key in list(limits) if AT in key}
+    if placed and "profile" not in sections:
+        cause = f"a name with {AT} is that of a plateau's limit, but there is no [profile]"
+        raise document.error(["limits"], f"{min(placed)}: {cause}")
     product = Product(
-        name, document.path, header, wire, limits, sections, tables, plan_home, dialogue
+        name, document.path, header, wire, limits, sections, tables, plan_home, dialogue, placed
     )
     for key, section in sections.items():
         with document.checking(key):
@@ -329,6 +335,7 @@ def _concerns_a_column(name: str, wire: WireFormat) -> bool:
 
 def _limit(document: Document, pattern: str, name: str, entry: Any) -> Limit:
     key = ["limits", pattern]
+    name, _, where = name.partition(AT)
     quantity = find_quantity(name)
     if quantity is None and not name.startswith(CUSTOM_PREFIX):
         near = nearest_name(name)
@@ -337,6 +344,9 @@ def _limit(document: Document, pattern: str, name: str, entry: Any) -> Limit:
             hint = 'write the whole name in quotes, as in "accel.scale.x"'
         raise document.error(key, f"no plan measures {name!r}; {hint}")
     limit = document.validate(Limit, entry, *key)
+    if where in ACROSS:
+        with document.checking(*key):
+            return _across(limit, where, quantity.unit if quantity else None)
     if quantity and quantity.unit != "1" and "unit" not in limit.model_fields_set:
         # Read as a plain ratio, a figure meant in ppm would pass anything.
         choices = ", ".join(units_like(quantity.unit))
@@ -351,6 +361,19 @@ def _limit(document: Document, pattern: str, name: str, entry: Any) -> Limit:
         cure = "a scale factor is 1 when nominal, so write { lower = 0.997, upper = 1.003 }"
         raise document.error(key, f"this would accept a dead sensor; {cure}")
     if isinstance(quantity, Size) and limit.lower == 0 and limit.upper is not None:
+        return limit.model_copy(update={"lower": None})
+    return limit
+
+
+def _across(limit: Limit, kind: str, of_unit: str | None) -> Limit:
+    """A limit on the range or the slope, over plateaus, of a quantity in `of_unit`."""
+    per = "/K" if kind == "slope" else ""
+    units = ["K"] if of_unit and is_temperature(of_unit) else of_unit and units_like(of_unit)
+    if units and limit.unit not in [each + per for each in units]:
+        raise ValueError(f"`unit` must be one of these: {', '.join(each + per for each in units)}")
+    if not limit.unit.endswith(per):
+        raise ValueError('a slope needs a `unit` for each kelvin, such as "mV/K"')
+    if kind == "range" and limit.upper is not None and limit.lower == 0:
         return limit.model_copy(update={"lower": None})
     return limit
 

@@ -111,6 +111,10 @@ class Motion:
         self.place(self._position)
         self._stage.move({axis: self._drive(axis).position + angle}, rate)
 
+    def now(self) -> float:
+        """Seconds on the bench's clock."""
+        return self._stage.clock.now()
+
     def wait(self, seconds: float, poll: float | None = None) -> None:
         """Let time pass, reading the axes every `poll` seconds."""
         self._stage.wait(seconds, poll or (POLL if seconds < _LONG_DWELL else 1.0))

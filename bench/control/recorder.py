@@ -57,11 +57,13 @@ class Recorder:
         self._settling = settling
         self._operate = operate
         self._header = mounted_units[0].rig.product.header
+        self.procedure = mounted_units[0].rig.capture.prefix + name
+        """As the journal has it, with the plateau."""
         self._numbers = count()
         self._commands: list[tuple[float, str]] = []
 
     def take(self, label: str, meta: Mapping[str, Any], action: Action, prepare: Action) -> None:
-        entry = {"procedure": self.name, "take": next(self._numbers), "round": self.round}
+        entry = {"procedure": self.procedure, "take": next(self._numbers), "round": self.round}
         waiting = self._live_units()
         repeats_left = pauses_left = self._header.link.repeats
         while waiting:
@@ -97,7 +99,7 @@ class Recorder:
     def finish(self) -> None:
         self._stage.halt()
         for mounted in self._live_units():
-            mounted.writer.note("done", procedure=self.name)
+            mounted.writer.note("done", procedure=self.procedure)
 
     def _live_units(self) -> list[MountedUnit]:
         live = [mounted for mounted in self._mounted_units if not mounted.fault]

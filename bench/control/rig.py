@@ -23,6 +23,10 @@ class Rig:
         self.performer: Callable[[str, Procedure, Rig], None] | None = None
         self.prelude: Callable[[], object] | None = None
         """Called once, before the first procedure that belongs to no phase such as "as found: "."""
+        self.approach: Capture | None = None
+        """At a plateau, what was recorded on the way to it."""
+        self.plateaus: Callable[[], list[Any]] | None = None
+        """After a cycle, it gives the `Plateau`s."""
         self._performed: dict[str, list[Segment]] = {}
         self._prefix, self._whole = "", self
         self._delay_fault = ""

@@ -119,8 +119,7 @@ class Checks:
             *self.measurements.values(),
             *(
                 self._measurement(name, missing).model_copy(update={"step": ""})
-                for name in self._limits
-                if self.is_open(name)
+                for name in self._unmeasured()
             ),
         ]
         waived: dict[str, list[str]] = {}
@@ -140,6 +139,9 @@ class Checks:
             )
         record.corrections = dict(self.corrections)
         record.decision_rule = self._rule
+
+    def _unmeasured(self) -> list[str]:
+        return [name for name in self._limits if self.is_open(name)]
 
     def _measurement(self, name: str, estimate: Estimate) -> Measurement:
         limit = self._limits.get(name)

@@ -12,6 +12,10 @@ from instruments.schema import Positive, Section
 MAX_NAMES = 10_000
 """The most names that one pattern, or one table of limits, may stand for."""
 
+AT = "@"
+"""Parts a measurement's name from a plateau's label, or from one of `ACROSS`."""
+ACROSS = ("range", "slope")
+
 _MAX_CHARACTERS = 1000 * MAX_NAMES
 _BRACES = re.compile(r"\{([^{}]*)\}")
 

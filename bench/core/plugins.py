@@ -33,6 +33,7 @@ FAMILIES: PluginGroup[Family] = PluginGroup(
             "noise",
             "outputs",
             "power",
+            "profile",
             "redundancy",
             "temperature",
             "triad",

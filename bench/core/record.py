@@ -251,6 +251,7 @@ class Record(Entry):
     id: str = Field(description="Unique to this record.")
     origin: str = Field("", description="The replayed run's id, or the analysed file's name.")
     replayed: list[PriorRun] = Field([], description="A replay's first run, then each replay.")
+    resumed: list[PriorRun] = Field([], description="The sittings before this one, oldest first.")
     earlier_attempts: list[PriorRun] = Field([], description="On this unit, oldest first.")
     reasons: list[str] = Field([], description="Why the verdict is not PASS.")
     findings: list[str] = Field([], description="Causes, remedies and caveats, in words.")

@@ -16,8 +16,11 @@ from bench.control.safety.watchdog import Watchdog
 from bench.control.supervised_axes import hold_station
 from bench.core.event_stream import EventStream
 from bench.core.events import FixtureChange, FoldersEvent, NoticeEvent
+from bench.families.profile.forecast import CycleForecast
+from bench.families.profile.settings import profile_of
 from bench.history import file_run
 from bench.run.earlier_runs import EarlierRuns
+from bench.run.live_cycle import LiveCycle
 from bench.run.live_signals import LiveSignals
 from bench.run.outcome import Outcome, announce
 from bench.run.request import RunRequest, Setup, prepare
@@ -68,6 +71,7 @@ class LiveRun:
         self._by_hand: list[Callable[[str], bool | str]] = []
         self._slot_runs: list[SlotRun] = []
         self._resources = ExitStack()
+        self._cycle: LiveCycle | None = None
         self._released = False
 
     def execute(self, steps: RunSteps) -> list[Outcome]:
@@ -149,7 +153,13 @@ class LiveRun:
         self._resources.callback(bench.close)
         if virtual:
             virtual.host = bench.commands
-        remaining = TimeRemaining(setup.dry_runs, setup.product.header.schedule == "adaptive")
+        schedule = setup.dry_runs
+        if profile := profile_of(setup.product):
+            run = partial(self._run_early_session, bench)
+            self._cycle = LiveCycle(bench, self._slot_runs, profile, self._abort_latch, run)
+            forecast = CycleForecast(setup.product, setup.station, profile)
+            schedule = forecast.schedule(self._cycle.ahead, schedule)
+        remaining = TimeRemaining(schedule, setup.product.header.schedule == "adaptive")
         bench.stage.on_poll.append(
             lambda: self._events.publish(remaining.progress(bench.recorder, bench.clock.now()))
         )
@@ -203,9 +213,31 @@ class LiveRun:
                 each.unit.record.simulated |= simulated
                 self._earlier.name_on(each.unit.record)
                 each.unit.save_unfinished()
+        if self._cycle:
+            self._go_through(self._cycle, bench)
         for each in self._slot_runs:
-            if not self._abort_latch.aborted:
+            # After an abort, a cycle's last session only reports on those before it.
+            if not self._abort_latch.aborted or (self._released and each.unit.earlier.reports):
                 steps(each.unit, partial(self._wrap_up, bench, each))
+
+    def _go_through(self, cycle: LiveCycle, bench: LiveBench) -> None:
+        try:
+            cycle.run()
+        except BaseException as error:
+            bench.on_failure(error)
+        if self._abort_latch.aborted:
+            self._interrupts.defer()
+            self._release(bench)
+        cycle.prepare_last_sessions()
+
+    def _run_early_session(self, bench: LiveBench, unit: UnitRun) -> None:
+        def wrap_up() -> None:
+            self._abort_latch.abort(unit.aborted)
+            if self._abort_latch.aborted:
+                self._interrupts.defer()
+                self._release(bench)
+
+        run_pytest(unit, wrap_up, self.setup.request.pytest_args)
 
     def _wrap_up(self, bench: LiveBench, slot_run: SlotRun) -> None:
         self._abort_latch.abort(slot_run.unit.aborted)
@@ -220,6 +252,8 @@ class LiveRun:
             return
         try:
             with self._interrupts.allowed():
+                if self._cycle:
+                    self._cycle.return_to_ambient()
                 bench.park()
         except BaseException as error:
             bench.on_failure(error)

@@ -15,7 +15,7 @@ from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.run.finalize import file_record, retract_reports
 from bench.run.run_markers import RunMarker, marked_folders
-from bench.run.unit_state import describe_unit, state_temperatures
+from bench.run.unit_state import describe_test
 from bench.storage.folder import stored_product, stored_station
 from bench.storage.records import RECORD_FILE, read_record
 from bench.storage.seal import MANIFEST_FILE
@@ -111,13 +111,9 @@ def _add_capture(folder: Path, record: Record) -> list[str]:
     names = {entry.name for entry in made}
     if not record.finished:
         record.measurements = [*made, *(e for e in record.measurements if e.name not in names)]
-    record.events = capture.events()
-    describe_unit(record, capture)
     if len(readings := capture.readback()) and record.table_time_s is None:
         record.table_time_s = round(float(readings["time"][-1]), 3)
-    capture.stream.catch_up()
-    record.link = capture.stream.counts
-    state_temperatures(record, capture, product, station)
+    describe_test(record, folder, capture, product, station)
     return [fault for ending in capture.entries("end") for fault in ending["faults"]]
 
 

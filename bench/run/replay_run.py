@@ -11,23 +11,28 @@ from bench.capture.reader import Capture
 from bench.config.product import Product, load_product
 from bench.config.workspace import locate
 from bench.control.rig import Rig
+from bench.control.safety.abort_latch import explain
 from bench.core.operator import Operator
 from bench.core.record import Record
+from bench.families.profile.settings import profile_of
 from bench.run.outcome import Outcome, announce
 from bench.run.request import checked_plans
 from bench.run.session.launch import run_pytest
+from bench.run.session.plan_session import PlanSession
+from bench.run.unit_cycle import UnitCycle
 from bench.run.unit_run import UnitRun
 from bench.storage.folder import new_folder, store_inputs, stored_product, stored_station
 from bench.storage.lineage import replay_notes, replayed_runs
 from bench.storage.provenance import inherited_gaps
 from bench.storage.records import read_record
+from bench.storage.sittings import earlier_sittings, keep_sitting
 from bench.storage.sources import RestoredPlans, plan_hash, restore_plans
 from instruments.errors import InputError
 
 _OF_THE_RUN = {
     *("serial", "operator", "purpose", "started", "table_time_s"),
     *("simulated", "virtual_unit", "seed", "station", "instruments"),
-    *("earlier_attempts", "customer", "laboratory", "ambient"),
+    *("earlier_attempts", "resumed", "customer", "laboratory", "ambient"),
 }
 
 
@@ -62,7 +67,11 @@ def _replay(
     restored: RestoredPlans | None = None,
 ) -> Outcome:
     original, station = read_record(source), stored_station(source)
-    endings = Capture(source, product, station).entries("end")
+    capture = Capture(source, product, station)
+    endings = capture.entries("end")
+    if bool(capture.entries("part")) != bool(profile_of(product)) and original.steps:
+        has = "has a" if profile_of(product) else "has no"
+        raise InputError(f"{product.path} {has} [profile], unlike the product of that run")
     folder = new_folder(out, datetime.now().astimezone(), product.name, original.serial)
     record = Record(
         **original.model_dump(include=_OF_THE_RUN),
@@ -79,6 +88,8 @@ def _replay(
         plan_hash=plan_hash(product, plans),
     )
     shutil.copytree(source / layout.FOLDER, folder / layout.FOLDER, copy_function=shutil.copyfile)
+    if sittings := earlier_sittings(source):
+        keep_sitting(sittings[-1], folder)
     store_inputs(folder, product, station, plans)
     rig = Rig(product, station, Capture(folder, product, station))
     unit = UnitRun(record, folder, rig, plans, operator)
@@ -87,12 +98,34 @@ def _replay(
     unit.save_unfinished()
     # Gaps forbid a PASS and let a FAIL stand. They are added last, since the session sets its own.
     carried = [] if unit.aborted or unit.faults else inherited_gaps(original)
+    if profile := profile_of(product):
+        _replay_cycle(UnitCycle(unit, profile, is_replay=True), restored)
     run_pytest(unit, lambda: unit.gaps.extend(carried), restored=restored)
     record.warnings += replay_notes(source, original, folder, record)
     unit.file()
     outcome = Outcome(record, folder, warnings=unit.copy_reports())
     announce([outcome], operator)
     return outcome
+
+
+def _replay_cycle(cycle: UnitCycle, restored: RestoredPlans | None) -> None:
+    """Every session but the last, which it leaves ready."""
+    unit, ended = cycle.unit, cycle.unit.aborted
+
+    def run(session: PlanSession) -> None:
+        unit.session, unit.aborted = session, ""
+        run_pytest(unit, lambda: None, restored=restored)
+        if unit.aborted:
+            raise KeyboardInterrupt(unit.aborted)
+
+    try:
+        if session := cycle.before():
+            run(session)
+        for visit in filter(cycle.was_reached, cycle.visits):
+            cycle.measure(visit, cycle.rig_at(visit), run)
+    except KeyboardInterrupt as error:
+        ended = explain(error)
+    unit.session, unit.aborted = cycle.after(), ended
 
 
 def _workspace_plans(names: list[str]) -> list[Path]:

@@ -16,7 +16,9 @@ from bench.control.dry_run import DryRun, dry_run_procedures
 from bench.control.emulation import in_real_time
 from bench.control.observability import unobservable_limits
 from bench.core.serials import serial_key
+from bench.families.profile.settings import profile_of
 from bench.run.plan_text import slips
+from bench.run.resume import resumed_folders
 from bench.run.session.family_fixtures import fixture_modules
 from bench.storage.sshsig import SigningKey, configured_key
 from instruments.auxiliary import auxiliary_class
@@ -56,6 +58,8 @@ class RunRequest:
     customer: str = ""
     authoriser: str = ""
     ambient: str = ""
+    resume: Sequence[str | Path] = ()
+    """None, or for each serial the folder of the interrupted cycle that this run takes up."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,7 @@ class Setup:
     virtual_units: list[UnitSpec]
     dry_runs: dict[str, DryRun]
     key: SigningKey | None = None
+    resumed: Sequence[Path] = ()
 
     @property
     def unobservable(self) -> list[str]:
@@ -89,11 +94,12 @@ def prepare(request: RunRequest) -> Setup:
         raise InputError(f"{station.path}: a manual stage needs an operator")
     if request.unattended and any(each.fixture_changes for each in setup.dry_runs.values()):
         raise InputError(f"{station.path}: {product.name} needs an operator to turn the fixture")
-    return replace(
+    setup = replace(
         setup,
         virtual_units=load_virtual_units(request, product, station),
         key=configured_key(request.sign_key),
     )
+    return replace(setup, resumed=resumed_folders(setup))
 
 
 def load_setup(request: RunRequest) -> Setup:
@@ -107,11 +113,16 @@ def load_setup(request: RunRequest) -> Setup:
             header=product.header.model_copy(update={"schedule": request.schedule}),
             tables={**product.tables, "schedule": request.schedule},
         )
-    if not product.limits:
+    if not (product.limits or product.profile_limits):
         raise InputError(f"{product.path}: limits: there are none, so nothing could be accepted")
-    return Setup(
-        request, product, station, checked_plans(product), [], dry_run_procedures(product, station)
-    )
+    plans, dry_runs = checked_plans(product), dry_run_procedures(product, station)
+    turning = [name for name, each in dry_runs.items() if each.fixture_changes]
+    if turning and profile_of(product):
+        raise InputError(
+            f"{product.path}: profile: on {station.path}, {turning[0]!r} needs the fixture turned "
+            "by hand, and the chamber cannot be opened at a plateau"
+        )
+    return Setup(request, product, station, plans, [], dry_runs)
 
 
 def requested_station(request: RunRequest) -> Station:

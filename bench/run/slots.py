@@ -11,10 +11,11 @@ from bench.capture.writer import CaptureWriter
 from bench.config.workspace import is_shipped
 from bench.control.recorder import MountedUnit
 from bench.control.rig import Rig
-from bench.core.events import IncidentEvent, MeasurementEvent, RunEvent
+from bench.core.events import IncidentEvent, MeasurementEvent, RunEvent, StepEvent
 from bench.core.operator import Operator
 from bench.core.record import Laboratory, Record
 from bench.run.request import Setup, operator_name
+from bench.run.resume import take_over
 from bench.run.run_markers import RunMarker
 from bench.run.unit_run import UnitRun
 from bench.storage.folder import new_folder, store_inputs
@@ -37,6 +38,10 @@ class SlotRun:
             self.mounted.writer.event(event.time, event.message)
         elif isinstance(event, MeasurementEvent) and event.serial == self.unit.record.serial:
             self.mounted.writer.note("measurement", entry=event.measurement.model_dump())
+        elif isinstance(event, StepEvent) and event.serial == self.unit.record.serial:
+            step = event.step
+            if step.outcome == "failed":  # a resumed run must still know of it
+                self.mounted.writer.note("step", name=step.name, message=step.message)
 
 
 def open_slot(
@@ -55,6 +60,8 @@ def open_slot(
     writer.check()
     rig = Rig(product, station, Capture(folder, product, station))
     record = _new_record(setup, slot, started, folder.name)
+    if setup.resumed:
+        take_over(setup.resumed[slot], folder, record)
     unit = UnitRun(record, folder, rig, setup.plans, operator, key=setup.key)
     unit.save_unfinished()
     mounted = MountedUnit(rig, writer, serial=record.serial, checkpoint=unit.save_unfinished)

@@ -23,9 +23,17 @@ class TimeRemaining:
     def progress(self, recorder: Recorder | None, time: float) -> ProgressEvent:
         activity = "parking" if self._current else "connecting"
         if recorder:
-            activity = recorder.name + (f", round {recorder.round + 1}" if recorder.round else "")
-            if self._current != (recorder.name, recorder.round):
-                self._current = (recorder.name, recorder.round)
+            name = recorder.procedure
+            activity = name + (f", round {recorder.round + 1}" if recorder.round else "")
+            if self._current != (name, recorder.round):
+                self._current = (name, recorder.round)
+                self._drop_parts_before(name.removesuffix(recorder.name))
                 self._current_ends = time + self._ahead.pop(self._current, 0.0)
         ahead = sum(s for (_, number), s in self._ahead.items() if not (self._adaptive and number))
         return ProgressEvent(activity, time, max(time, self._current_ends) + ahead)
+
+    def _drop_parts_before(self, prefix: str) -> None:
+        """What a plateau did not ask for cannot come any more."""
+        keys = list(self._ahead)
+        for key in keys[: next((n for n, k in enumerate(keys) if k[0].startswith(prefix)), 0)]:
+            del self._ahead[key]

@@ -18,8 +18,11 @@ from bench.core.operator import Operator
 from bench.core.record import Measurement, Record, Verdict
 from bench.core.verdict import conclude
 from bench.families.outputs.coverage import omissions, unjudged_outputs
+from bench.families.profile.checks import CycleChecks
+from bench.families.profile.settings import profile_of
 from bench.run.finalize import copy_report, file_record, withdraw
-from bench.run.unit_state import describe_unit, state_temperatures
+from bench.run.session.plan_session import EarlierSessions, PlanSession
+from bench.run.unit_state import describe_test, describe_unit
 from bench.storage.records import write_record
 from bench.storage.sshsig import SigningKey
 
@@ -27,13 +30,12 @@ UNFINISHED = "the run did not finish: it is still going, or it was killed"
 
 
 class _PublishedChecks(Checks):
-    def __init__(self, product: Product, serial: str, operator: Operator) -> None:
+    def __init__(self, product: Product, publish: Callable[[Measurement], None]) -> None:
         super().__init__(product.limits, product.decision_rule)
-        self._serial, self._operator = serial, operator
+        self._publish = publish
 
     def __call__(self, name: str, estimate: Estimate) -> Measurement:
-        entry = super().__call__(name, estimate)
-        self._operator.publish(MeasurementEvent(self._serial, entry.model_copy()))
+        self._publish(entry := super().__call__(name, estimate))
         return entry
 
 
@@ -52,8 +54,15 @@ class UnitRun:
     key: SigningKey | None = None
 
     def __post_init__(self) -> None:
-        self.checks = _PublishedChecks(self.rig.product, self.record.serial, self.operator)
+        kind = CycleChecks if profile_of(self.rig.product) else _PublishedChecks
+        self.checks: Checks = kind(self.rig.product, self._publish)
+        self.session = PlanSession(self.plans, self.rig, self.checks)
+        """The one under way, or the next."""
+        self.earlier = EarlierSessions()
         self._copies: dict[str, Path] = {}
+
+    def _publish(self, entry: Measurement) -> None:
+        self.operator.publish(MeasurementEvent(self.record.serial, entry.model_copy()))
 
     def ask_for_copy(self, name: str, start: Path, wanted: str) -> None:
         """Have that report copied to `wanted` too, once its verdict is final."""
@@ -111,10 +120,7 @@ class UnitRun:
         capture = self.rig.capture
         self.record.finished = datetime.now().astimezone()
         try:
-            capture.stream.catch_up()
-            describe_unit(self.record, capture)
-            state_temperatures(self.record, capture, self.rig.product, self.rig.station)
-            self.record.link, self.record.events = capture.stream.counts, capture.events()
+            describe_test(self.record, self.folder, capture, self.rig.product, self.rig.station)
             self.aborted = self.aborted or aborted()
             self.conclude()
             file_record(self.folder, self.record, revise, self.key)

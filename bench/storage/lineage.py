@@ -25,7 +25,7 @@ def replayed_runs(folder: Path, record: Record) -> list[PriorRun]:
     earlier = oldest.replayed
     if oldest.kind == "replay" and not earlier:
         earlier = [_lost_origin(oldest)]
-    return [*earlier, *map(_prior, reversed(chain))]
+    return [*earlier, *map(prior_run, reversed(chain))]
 
 
 def _released_chain(folder: Path, record: Record) -> Iterator[Record]:
@@ -50,7 +50,7 @@ def _lost_origin(replay: Record) -> PriorRun:
     )
 
 
-def _prior(record: Record) -> PriorRun:
+def prior_run(record: Record) -> PriorRun:
     fields = record.model_dump(include={"id", "verdict", "started", "product", "software_version"})
     return PriorRun(**fields, note=next(iter(record.reasons), ""))
 
@@ -76,13 +76,14 @@ def _product_changes(then: Product, now: Product, since: str) -> Iterator[str]:
         listed = (f"{k} from {before.get(k, 'unset')} to {after.get(k, 'unset')}" for k in keys)
         yield f"The product file has changed since {since}: {'; '.join(listed)}."
     moved: dict[str, list[str]] = {}
-    for name, limit in now.limits.items():
-        if (old := _range(then.limits.get(name))) != _range(limit):
+    were, are = ({**each.limits, **each.profile_limits} for each in (then, now))
+    for name, limit in are.items():
+        if (old := _range(were.get(name))) != _range(limit):
             moved.setdefault(f"from {old} to {_range(limit)}", []).append(name)
     if moved:
         listed = (f"{', '.join(names)} {change}" for change, names in moved.items())
         yield f"These limits have changed since {since}: {'; '.join(listed)}."
-    if dropped := [name for name in then.limits if name not in now.limits]:
+    if dropped := [name for name in were if name not in are]:
         yield f"These limits of {since} no longer apply: {', '.join(dropped)}."
     if {key.partition(".")[0] for key in keys} & {"schedule", *then.sections, *now.sections}:
         yield "The motions and dwells are the original's, whatever the new file asks for."

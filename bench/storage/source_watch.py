@@ -58,6 +58,8 @@ class SourceWatch:
         self.data: dict[Path, Snapshot] = {}
         self.compiled: set[Path] = set()
         """The modules whose asserts are known to work."""
+        self.modules: dict[str, Path] = {}
+        """Those known to have been loaded, by name."""
         self._homes = homes or {}
         self._written: set[Path] = set()
 
@@ -71,6 +73,18 @@ class SourceWatch:
         for registry in (_watches, sys.meta_path):
             if self in registry:
                 registry.remove(self)
+
+    def take_over(self, earlier: "SourceWatch") -> list[Path]:
+        """Add what an earlier session of the run used. Returns the files that have changed."""
+        then, now = earlier.code | earlier.data, self.code | self.data
+        self._written |= earlier._written
+        self.code, self.data = self.code | earlier.code, self.data | earlier.data
+        self.compiled |= earlier.compiled
+        self.modules = earlier.modules
+        own = self._written - self.code.keys()
+        return [
+            path for path in then if now.get(path, then[path]) != then[path] and path not in own
+        ]
 
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: Any = None

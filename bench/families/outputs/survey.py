@@ -17,7 +17,7 @@ from bench.families.outputs.whole_stream import Frameset, Stretch, WholeStream
 _SPIKE_WIDTH = 0.1
 _LEAST_LEVER_ARM = 0.1
 _EARTH_FIELD = 65e-6
-_STATES = ("at rest", "in motion")
+_STATES = ("at rest", "in motion", "on the way to the plateau")
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,16 @@ class StreamSurvey:
         self._frames, self._lost, self._flagged = np.zeros((3, len(_STATES)))
         self._outage = (0.0, 0)
         self._worst: dict[tuple[str, str], _Incident] = defaultdict(_Incident)
+        self._survey(stream)
+        if approach := stream.approach():
+            self._survey(approach)
+
+    def _survey(self, stream: WholeStream) -> None:
         for frames in stream.framesets():
-            self._count(frames)
+            self._count(frames, stream)
             if stretch := stream.stretch(frames):
-                self.latencies.add(stretch)
+                if stream is self._stream:
+                    self.latencies.add(stretch)
                 for column in sensor_columns(stream.rig.product):
                     self._find_holds(stretch, column)
                     self._find_spikes(stretch, column)
@@ -87,15 +93,17 @@ class StreamSurvey:
         where = f"{counts[shares.argmax()]:.0f} frames {_STATES[shares.argmax()]}"
         return self._if_any(replace(found, note=where if shares.any() else ""))
 
-    def _count(self, frames: Frameset) -> None:
-        state = self._stream.in_motion(frames.time).astype(int)
+    def _count(self, frames: Frameset, stream: WholeStream) -> None:
+        # An hour's ramp is counted apart, or it would dilute what the plateau itself loses.
+        least = 0 if stream is self._stream else 2
+        state = np.maximum(stream.in_motion(frames.time), least)
         # The frames that went missing lie before the one that shows it.
         gaps = np.flatnonzero(frames.lost)
         since = np.abs(frames.lost[gaps]) * self._stream.period
-        when = self._stream.in_motion(frames.time[gaps], since).astype(int)
-        self._frames += np.bincount(state, minlength=2)
-        self._flagged += np.bincount(state, frames.flagged, 2)
-        self._lost += np.bincount(when, frames.lost[gaps], 2)
+        when = np.maximum(stream.in_motion(frames.time[gaps], since), least)
+        self._frames += np.bincount(state, minlength=len(_STATES))
+        self._flagged += np.bincount(state, frames.flagged, len(_STATES))
+        self._lost += np.bincount(when, frames.lost[gaps], len(_STATES))
         if len(gaps):
             longest = frames.lost[gaps].argmax()
             self._outage = max(self._outage, (frames.lost[gaps][longest], int(when[longest])))

@@ -59,14 +59,24 @@ class Stretch:
 class WholeStream:
     """A unit's stream, read a block at a time, and what the axes were doing meanwhile."""
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, takes: list[dict[str, Any]] | None = None) -> None:
         self.rig, self._capture = rig, rig.capture
-        self._takes: list[dict[str, Any]] = rig.takes()
+        self._takes = rig.takes() if takes is None else takes
         self._capture.stream.catch_up()
         self._size = self._takes[-1]["bytes"] if self._takes else 0
         self.period = self._capture.stream.period(self._size).seconds
         readings = self._capture.readback()
         self.readings = readings[np.diff(readings["time"], append=np.inf) > 0]
+
+    def approach(self) -> "WholeStream | None":
+        """At a plateau, the stream of the ramp and the soak before it."""
+        rig, way = self.rig, self.rig.approach
+        if way is None or not (ramps := way.entries("ramp")):
+            return None
+        arrival = rig.capture.entries("part")[0]
+        start, size = ramps[0]["time"] + _RINGING, arrival["mark"][0]
+        whole = {"start": start, "end": arrival["time"], "bytes": size, "commands": []}
+        return WholeStream(Rig(rig.product, rig.station, way), [whole])
 
     @cached_property
     def moved(self) -> dict[str, Mask]:

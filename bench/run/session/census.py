@@ -9,6 +9,7 @@ from typing import Any
 import pytest
 
 from bench.run.session.evidence import StepEvidence
+from bench.run.session.plan_session import PlanSession
 
 _EVIDENCE = pytest.StashKey[StepEvidence]()
 
@@ -22,8 +23,9 @@ class Census:
     It sees each item as it is made, and reads the plans' modules for steps that never were.
     """
 
-    def __init__(self, plans: Sequence[Path]) -> None:
-        self._plans = plans
+    def __init__(self, plans: Sequence[Path], session: PlanSession) -> None:
+        """Every session loads all the `plans`, and makes steps only of its own."""
+        self._plans, self._session = plans, session
         self._steps: dict[Place, StepEvidence] = {}
         self._functions: set[Place] = set()
         self._modules: dict[Path, Any] = {}
@@ -38,7 +40,8 @@ class Census:
             title = (summary or "").split("\n")[0]
             self._functions.add((path, (*classes, getattr(item, "originalname", item.name))))
             item.stash[_EVIDENCE] = self._steps.setdefault(
-                (path, (*classes, item.name)), StepEvidence(item.name, title, self._plans)
+                (path, (*classes, item.name)),
+                StepEvidence(self._session.tagged(item.name), title, self._plans),
             )
             item.stash[_EVIDENCE].expect_body(item)
         return item.stash[_EVIDENCE]
@@ -46,7 +49,8 @@ class Census:
     def steps(self, selected: Sequence[pytest.Item]) -> list[StepEvidence]:
         """Those selected, in their order, and then those left out."""
         known = dict.fromkeys([*map(self.evidence, selected), *self._steps.values()])
-        return [*known, *map(StepEvidence, dict.fromkeys([*self._skipped, *self._never_made()]))]
+        absent = dict.fromkeys([*self._skipped, *self._never_made()])
+        return [*known, *(StepEvidence(self._session.tagged(name)) for name in absent)]
 
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
         """Other products' plans, and the copies in run folders, are not this run's business."""
@@ -58,6 +62,8 @@ class Census:
         if isinstance(collector, pytest.Module):
             self._modules[collector.path.resolve()] = collector.obj
         made = yield
+        if collector.path.resolve() in set(self._plans) - set(self._session.plans):
+            return []
         for node in made if isinstance(made, list) else [made]:
             if isinstance(node, pytest.Item):
                 self.evidence(node)
@@ -82,7 +88,7 @@ class Census:
         items.sort(key=lambda item: order.get(item.path.resolve(), len(order)))
 
     def _never_made(self) -> Iterator[str]:
-        for plan in self._plans:
+        for plan in self._session.plans:
             if plan not in self._modules or not any(path == plan for path, _ in self._functions):
                 yield plan.name
                 continue

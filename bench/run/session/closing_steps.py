@@ -3,11 +3,12 @@
 They measure limits that are newer than the plans in users' workspaces, which are never rewritten.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from importlib import import_module
 
 import pytest
 
+from bench.config.product import Product
 from bench.core.catalogue import catalogue
 from bench.run.session.fixtures import UNIT_RUN
 
@@ -22,11 +23,15 @@ def pytest_make_collect_report(
     report = yield
     unit = collector.config.stash.get(UNIT_RUN, None)
     is_plan = isinstance(collector, pytest.Module) and report.passed
-    if unit and is_plan and collector.path.resolve() == unit.plans[-1]:
-        names = [family.steps for family in catalogue().families.values() if family.steps]
-        for name in sorted(names, key=_LAST.__eq__):
-            report.result += [
-                pytest.Function.from_parent(collector, name=step.__name__, callobj=step)
-                for step in import_module(name).closing_steps(unit.rig.product)
-            ]
+    if unit and is_plan and collector.path.resolve() == (unit.session.plans or unit.plans)[-1]:
+        report.result += [
+            pytest.Function.from_parent(collector, name=step.__name__, callobj=step)
+            for step in unit.session.closing_steps or _of_families(unit.session.rig.product)
+        ]
     return report
+
+
+def _of_families(product: Product) -> list[Callable[..., None]]:
+    names = [family.steps for family in catalogue().families.values() if family.steps]
+    modules = map(import_module, sorted(names, key=_LAST.__eq__))
+    return [step for module in modules for step in module.closing_steps(product)]

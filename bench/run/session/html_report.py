@@ -56,12 +56,16 @@ class HtmlReport:
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(self, item: pytest.Item) -> Generator[None, Any, Any]:
         report = yield
+        self.reserve(item.name, report)
+        return report
+
+    def reserve(self, step: str, report: Any) -> None:
+        """Keep a place in a step's last report for its results."""
         if report.when == "teardown":
             # Filled in at the end: no plot is drawn while the table may be moving.
             extra = extras.html("")
-            self._extras.append((item.name, extra))
+            self._extras.append((step, extra))
             report.extras = [*getattr(report, "extras", []), extra]
-        return report
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_html_results_table_row(self, report: pytest.TestReport, cells: list[str]) -> None:

@@ -62,7 +62,7 @@ class _Used:
 
     def __init__(self, unit: "UnitRun", config: pytest.Config, watch: SourceWatch) -> None:
         self._plans, self._config, self._watch = unit.plans, config, watch
-        self._loaded = {
+        self._loaded = watch.modules = watch.modules | {
             name: Path(file)
             for name, module in list(sys.modules.items())
             if isinstance(module, ModuleType) and (file := vars(module).get("__file__"))
@@ -188,7 +188,7 @@ class _Used:
         rewritten = {
             file.resolve()
             for name, file in self._loaded.items()
-            if "@pytest_ar" in vars(sys.modules[name])
+            if name in sys.modules and "@pytest_ar" in vars(sys.modules[name])
         }
         own = set(self.trees) - self._watch.compiled - rewritten
         names = [path.name for path in own if plan_text.has_asserts(self.trees[path])]

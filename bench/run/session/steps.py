@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Generator
 from contextlib import ExitStack
+from copy import copy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +43,8 @@ class PlanSteps:
 
     def __init__(self, unit: "UnitRun", wrap_up: Callable[[], None], watch: SourceWatch) -> None:
         self._unit, self._wrap_up, self._watch = unit, wrap_up, watch
-        self._census = Census(unit.plans)
+        self._census = Census(unit.plans, unit.session)
+        self._session, self._is_retelling = unit.session, False
         self._outside = self._current = StepEvidence("outside any step", plans=unit.plans)
         self._threads = set(threading.enumerate())
         self._hooks = ExitStack()
@@ -58,13 +60,18 @@ class PlanSteps:
     def pytest_configure(self, config: pytest.Config) -> None:
         unit = config.stash[fixtures.UNIT_RUN] = self._unit
         for option, name in _REPORT_OPTIONS.items():
+            if not self._session.is_last:
+                setattr(config.option, option, None)
+                continue
             if wanted := getattr(config.option, option, None):
                 unit.ask_for_copy(name, Path(config.invocation_params.dir), wanted)
             setattr(config.option, option, str(unit.folder.resolve() / name))
         config.option.self_contained_html = True
         register_fixtures(config)
         config.pluginmanager.register(self._census)
-        config.pluginmanager.register(HtmlReport(unit.checks, unit.record))
+        if self._session.is_last:
+            self._html = HtmlReport(unit.checks, unit.record)
+            config.pluginmanager.register(self._html)
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         session.config.add_cleanup(self._hooks.close)
@@ -85,7 +92,26 @@ class PlanSteps:
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         steps = [evidence.step() for evidence in self._census.steps(session.items)]
-        self._unit.operator.publish(StepListEvent(self._unit.record.serial, steps))
+        event = StepListEvent(self._unit.record.serial, [*self._unit.earlier.steps, *steps])
+        self._unit.operator.publish(event)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> Wrapper:
+        """The last session's reports show the earlier sessions' steps too."""
+        earlier = self._unit.earlier.reports if self._session.is_last else []
+        session.testscollected += len({report.nodeid for _, report in earlier})
+        self._is_retelling = True
+        for step, report in earlier:
+            if report.when == "setup":
+                session.ihook.pytest_runtest_logstart(
+                    nodeid=report.nodeid, location=report.location
+                )
+            self._html.reserve(step, report)
+            session.ihook.pytest_runtest_logreport(report=report)
+        self._is_retelling = False
+        if earlier and self._unit.aborted:
+            pytest.exit(self._unit.aborted)
+        return (yield)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Wrapper:
@@ -109,7 +135,7 @@ class PlanSteps:
         evidence = self._census.evidence(item)
         with evidence.watching_body(item):
             yield from self._watch_phase(item)
-        entries = [e for e in self._unit.checks.measurements.values() if e.step == evidence.name]
+        entries = [e for e in self._session.checks.measurements.values() if e.step == evidence.name]
         evidence.measured(entries)
         if (step := evidence.step()).outcome in ("failed", "error", "inconclusive"):
             bad = [entry for entry in entries if entry.verdict not in (None, Verdict.PASS)]
@@ -138,11 +164,16 @@ class PlanSteps:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if self._is_retelling:
+            return
         self._current.reports.append(report)
+        if not self._session.is_last:
+            self._unit.earlier.reports.append((self._current.name, kept := copy(report)))
+            kept.nodeid = self._session.tagged(report.nodeid)
 
     def _begin(self, item: pytest.Item) -> None:
         self._current = self._census.evidence(item)
-        self._unit.checks.step = self._current.name
+        self._session.checks.step = self._current.name
 
     def _publish(self, finished: bool) -> None:
         event = StepEvent(self._unit.record.serial, self._current.step(), finished)
@@ -151,7 +182,7 @@ class PlanSteps:
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         # pytest raises its own kind of KeyboardInterrupt when a plan cannot be loaded.
         if not isinstance(excinfo.value, pytest.Session.Interrupted):
-            self._unit.aborted = explain(excinfo.value)
+            self._unit.aborted = self._unit.aborted or explain(excinfo.value)
 
     def pytest_internalerror(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         self._unit.faults.append(f"pytest failed: {explain(excinfo.value)}")
@@ -165,10 +196,17 @@ class PlanSteps:
         self._hooks.close()
         steps = self._census.steps(session.items)
         steps += [self._outside] * (self._outside.step().outcome != "not run")
-        unit.record.steps = [evidence.step() for evidence in steps]
+        own = [evidence.step() for evidence in steps]
+        unit.record.steps = [*unit.earlier.steps, *own]
         unit.faults += [fault for evidence in steps for fault in evidence.faults]
-        if missed := [s.name for s in unit.record.steps if s.outcome in ("not run", "skipped")]:
+        if missed := [s.name for s in own if s.outcome in ("not run", "skipped")]:
             gaps.insert(0, f"these steps of the plan did not run: {', '.join(missed)}")
+        if unit.earlier.watch and (edited := self._watch.take_over(unit.earlier.watch)):
+            gaps.append(f"{', '.join(path.name for path in edited)} changed during the run")
         gaps += file_sources(unit, session.config, self._watch)
+        if not self._session.is_last:
+            unit.earlier.steps, unit.earlier.watch = list(unit.record.steps), self._watch
+            unit.gaps += [gap for gap in gaps if gap not in unit.gaps]
+            return
         unit.gaps[:1] = gaps  # Only now does "the plan was not run" give way.
         unit.conclude()

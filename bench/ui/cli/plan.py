@@ -28,8 +28,10 @@ def plan(
     """Show the motions, table time and expected uncertainty. No instrument is contacted."""
     from bench.config.virtual_units import load_virtual_unit
     from bench.core.text import duration, printable
+    from bench.families.profile.forecast import CycleForecast
+    from bench.families.profile.settings import profile_of
     from bench.run.request import RunRequest, load_setup
-    from bench.ui.terminal.preview import print_capabilities, print_motions
+    from bench.ui.terminal.preview import print_capabilities, print_cycle, print_motions
     from bench.workflows.preview.capability import capability
     from bench.workflows.preview.simulated_station import trial_run
 
@@ -42,6 +44,8 @@ def plan(
         )
     )
     print_motions(setup.dry_runs, motions)
+    if profile := profile_of(setup.product):
+        print_cycle(CycleForecast(setup.product, setup.station, profile), setup.dry_runs)
     print("Motions that a plan of your own adds are not listed.")
     for gap in setup.unobservable:
         print(printable(f"\nA run cannot PASS: {gap}."))
@@ -50,7 +54,8 @@ def plan(
         return
     record = trial_run(setup, unit)
     print_capabilities([capability(entry) for entry in record.measurements if entry.verdict])
-    print(f"\nExpected table time: {duration(record.table_time_s or 0)}.")
+    place = "chamber" if profile else "table"
+    print(f"\nExpected {place} time: {duration(record.table_time_s or 0)}.")
     print(f"Figures are for the virtual unit {unit.name!r} on an emulated copy of the station.")
     print(f"That unit's verdict: {record.verdict}")
     for reason in record.reasons[:5]:

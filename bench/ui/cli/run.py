@@ -42,6 +42,10 @@ def run(
     keyword: Annotated[
         str | None, typer.Option("-k", metavar="EXPR", help="Only some steps; never a PASS.")
     ] = None,
+    resume: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FOLDER", help="An interrupted thermal cycle; one for each serial."),
+    ] = None,
     sign_key: SignKey = None,
     customer: Customer = "",
     authoriser: Authoriser = "",
@@ -62,6 +66,7 @@ def run(
         purpose="reference" if reference else "production",
         schedule=schedule,
         history=history,
+        resume=resume or [],
         sign_key=sign_key,
         customer=customer,
         authoriser=authoriser,

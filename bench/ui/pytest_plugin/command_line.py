@@ -10,6 +10,7 @@ from typing import Any
 import pytest
 
 from bench.core.text import printable
+from bench.families.profile.settings import profile_of
 from bench.run import exit_code
 from bench.run.live_run import LiveRun
 from bench.run.request import RunRequest, Setup, prepare
@@ -34,6 +35,7 @@ _OPTIONS = {
     "customer": "the customer's name and address",
     "authoriser": "who authorises the certificate (default: as the station says)",
     "ambient": "the room's conditions (default: as the station says)",
+    "resume": "the folder of an interrupted thermal cycle",
 }
 _NO_RUN = ("help", "collectonly", "showfixtures", "show_fixtures_per_test", "markers", "setupplan")
 _NOTHING_RUNS = "PYTEST_ADDOPTS or the ini file sets {}, so no step would run"
@@ -125,10 +127,13 @@ def _choose_plans(config: pytest.Config, setup: Setup) -> None:
         if not any(plan.is_relative_to(path) for plan in setup.plans):
             plans = ", ".join(map(str, setup.plans))
             raise InputError(f"{path}: no plan of {product} is there; its plans are {plans}")
+    covered = all(any(plan.is_relative_to(path) for path in named) for plan in setup.plans)
     whole_files = not any("::" in argument for argument in config.args)
     names = [path.name for path in named]
     if not named or (whole_files and names == [f"test_{product.replace('-', '_')}.py"]):
         config.args[:] = map(str, setup.plans)
+    elif profile_of(setup.product) and not (covered and whole_files):
+        raise InputError(f"{product} has a [profile], so name all of its plans; -k chooses steps")
 
 
 def _request(config: pytest.Config) -> RunRequest:
@@ -144,6 +149,8 @@ def _request(config: pytest.Config) -> RunRequest:
         raise InputError(f"--seed {given['seed']}: give a whole number")
     if given["schedule"] not in (None, "adaptive", "fixed"):
         raise InputError(f"--schedule {given['schedule']}: give adaptive or fixed")
+    # For a profile's plateaus, which have sessions of their own.
+    choice = {"k": config.getoption("keyword"), "m": config.getoption("markexpr")}
     return RunRequest(
         product=_product_file(given["product"], config),
         serials=[] if given["serial"] is None else [given["serial"]],
@@ -158,4 +165,6 @@ def _request(config: pytest.Config) -> RunRequest:
         customer=given["customer"] or "",
         authoriser=given["authoriser"] or "",
         ambient=given["ambient"] or "",
+        resume=[given["resume"]] if given["resume"] else [],
+        pytest_args=[f"-{flag}={text}" for flag, text in choice.items() if text],
     )

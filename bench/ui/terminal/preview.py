@@ -9,6 +9,7 @@ from bench.control.dry_run import DryRun, DryRunSegment
 from bench.control.fixture import seating_of
 from bench.core.rounding import limits_text
 from bench.core.text import counted, duration, printable
+from bench.families.profile.forecast import CycleForecast
 from bench.workflows.preview.capability import LimitCapability
 
 _WIDTH = 100
@@ -35,6 +36,17 @@ def print_motions(dry_runs: Mapping[str, DryRun], each_take: bool) -> None:
     for name, dry_run in dry_runs.items() if each_take else ():
         header = [name, "Round", "Table (deg)", "Tilt (deg)", "Seconds", ""]
         _print_rows([header, *map(_take_row, dry_run.takes)])
+
+
+def print_cycle(forecast: CycleForecast, dry_runs: Mapping[str, DryRun]) -> None:
+    *ramps, back = forecast.ramps(forecast.visits)
+    motions = sum(each.rounds[0] for each in dry_runs.values())
+    rows = [["Plateau", "Ramp", "Soak", "Motions, first rounds"]]
+    for visit, ramp in zip(forecast.visits, ramps, strict=True):
+        rows.append([visit.label, *map(duration, (ramp, forecast.soak, motions))])
+    _print_rows([*rows, ["ambient", duration(back), "", ""]])
+    total = sum(ramps) + back + len(ramps) * (forecast.soak + motions)
+    print(f"Chamber time with those soaks: {duration(total)}.")
 
 
 def print_capabilities(capabilities: Sequence[LimitCapability]) -> None:

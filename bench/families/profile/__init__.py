@@ -1,0 +1,1 @@
+"""A temperature profile: the plateaus at which plans are repeated, and the soak before each."""

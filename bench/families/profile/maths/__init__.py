@@ -1,0 +1,1 @@
+"""The profile family's pure maths."""

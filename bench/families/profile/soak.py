@@ -1,0 +1,137 @@
+"""Judges one unit's soak: how much of its transient is left, and how much may be."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from bench.config.product import Product
+from bench.core.estimate import Array
+from bench.core.limits import AT, Limit
+from bench.families.outputs.columns import OUTPUT_UNITS, sensor_columns, sensor_of
+from bench.families.profile.maths.transient import Transient, transient
+from bench.families.profile.ramp import STEP, Ramp
+from bench.families.profile.settings import ProfileSettings
+from instruments.units import si_factor, si_unit
+
+SHARE = 0.2
+"""Of a limit's tolerance. In quadrature with an error as large as that tolerance, it adds 2 %."""
+
+_FINEST = 0.05
+"""Of the profile's `tolerance`. A unit that is steep enough to ask for less fails anyway."""
+_LEAST_SWING = 5.0
+_SLUGGISH = 900.0
+_QUICKEST = 60.0
+"""Seconds: no unit has a shorter time constant, so this times its rate is certainly left."""
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How far from settled a unit may be measured: kelvin, and kelvin a second."""
+
+    left: float
+    rate: float = inf
+
+    def admits(self, found: Transient | None) -> bool:
+        return found is not None and found.left <= self.left and found.rate <= self.rate
+
+
+def allowance(product: Product, profile: ProfileSettings, slopes: Mapping[str, float]) -> Allowance:
+    """What cannot matter to any limit of a plateau's product, or to any across the plateaus.
+
+    `slopes` are the SI units per kelvin so far seen in columns and in measurements, by name.
+    """
+    left, rate = profile.tolerance, inf
+    for name, limit in _all_limits(product):
+        kind, room = si_unit(limit.unit), SHARE * _tolerance(limit)
+        if kind.endswith("/K"):
+            left = min(left, SHARE * float(np.ptp(profile.plateaus) or inf) / 2)
+        elif slope := _sensitivity(product, name, kind, slopes):
+            left = min(left, room / slope)
+        if slope := _sensitivity(product, name, kind.removesuffix("/s"), slopes, drift=True):
+            rate = min(rate, room / slope) if ".bias_drift." in name else rate
+    finest = _FINEST * profile.tolerance
+    return Allowance(max(left, finest), max(rate, finest / _SLUGGISH))
+
+
+def _all_limits(product: Product) -> Iterator[tuple[str, Limit]]:
+    yield from product.limits.items()
+    for name, limit in product.profile_limits.items():
+        if name.endswith((f"{AT}range", f"{AT}slope")):
+            yield name.partition(AT)[0], limit
+
+
+def _tolerance(limit: Limit) -> float:
+    lower, upper = limit.ends
+    room = abs(lower or upper or inf) if lower is None or upper is None else (upper - lower) / 2
+    return room * si_factor(limit.unit)
+
+
+def _sensitivity(
+    product: Product, name: str, kind: str, slopes: Mapping[str, float], drift: bool = False
+) -> float:
+    """As measured; or as its sensor's outputs showed on a ramp; or the most that limits allow."""
+    sensor = sensor_of(name)
+    shown = [slopes[c] for c in sensor_columns(product) if sensor_of(c) == sensor and c in slopes]
+    seen = [slopes[name]] if name in slopes and not drift else []
+    if seen := seen + (shown if kind == OUTPUT_UNITS.get(sensor) else []):
+        return max(seen)
+    allowed = [
+        max(abs(end or 0.0) for end in limit.ends) * si_factor(base)
+        for other, limit in _all_limits(product)
+        if (other == name or (sensor_of(other) == sensor and sensor in OUTPUT_UNITS))
+        and (base := re.sub("/(K|degC)$", "", limit.unit)) != limit.unit
+        and si_unit(base) == kind
+    ]
+    return max(allowed, default=0.0)
+
+
+def output_slopes(product: Product, ramp: Ramp, kelvin: Array) -> dict[str, float]:
+    """How steeply each output at rest follows `kelvin`: overall, or at the end if that is more."""
+    if len(kelvin) < 10 or not np.ptp(kelvin) >= _LEAST_SWING or len(np.unique(kelvin)) < 5:
+        return {}
+    return {
+        name: max(
+            abs(float(np.polyfit(kelvin - kelvin[-1], ramp.columns[name], order)[-2]))
+            for order in (1, 2)
+        )
+        for name in sensor_columns(product)
+    }
+
+
+@dataclass(frozen=True)
+class SoakReadings:
+    """One thermometer and the air, since the set point was changed. Kelvin and seconds."""
+
+    time: Array
+    kelvin: Array
+    air_time: Array
+    air: Array
+    changed_at: float
+    """When the thermometer last moved. What it has shown since may be a stuck value."""
+    unsettled: float
+    """How far from its equilibrium the unit may have been at the start."""
+
+    def transient(self, now: float) -> Transient | None:
+        live = self.time <= self.changed_at + STEP / 2
+        return transient(
+            self.time[live], self.kelvin[live], self.air_time, self.air, now, self.unsettled
+        )
+
+    def clearly_beyond(self, allowed: Allowance) -> bool:
+        """A cheap look that spares the fit."""
+        if len(self.time) < 24:
+            return True
+        rate = abs(self.kelvin[-12:].mean() - self.kelvin[-24:-12].mean())
+        return bool(rate / (self.time[-1] - self.time[-13]) * _QUICKEST > allowed.left)
+
+    def is_stuck(self, now: float, soaked: float) -> bool:
+        """Whether it has ignored the air, or has stood still where it should have moved on."""
+        step = abs(self.air[-1] - self.air[0])
+        if soaked >= _SLUGGISH and step > _LEAST_SWING and np.ptp(self.kelvin) < 0.1 * step:
+            return True
+        if now - self.changed_at < _QUICKEST or not (found := self.transient(now)):
+            return False
+        return bool(abs(found.expected - self.kelvin[-1]) > 2.0 + found.left)
