@@ -10,11 +10,11 @@ from bench.capture.reader import Capture
 from bench.config.chamber import CHAMBER
 from bench.control.rig import Rig
 from bench.core.checks import Checks
-from bench.families.profile.ramp import Ramp, Thinning
+from bench.families.profile.ramp import ThermalRamp, Thinning
 from bench.families.profile.settings import ProfileSettings, at_plateau
 from instruments.errors import BenchError
 
-__all__ = ["Plateau", "Ramp", "Visit", "plateaus_of"]
+__all__ = ["Plateau", "ThermalRamp", "Visit", "plateaus_of"]
 
 AFTER = "after the cycle"
 """The part of a capture in which the plans that follow the repeated ones are recorded."""
@@ -118,7 +118,7 @@ class Plateau(Visit):
         return (self.source == "probe" and self._mean_of(probe)) or self.air
 
     @cached_property
-    def ramp(self) -> Ramp:
+    def ramp(self) -> ThermalRamp:
         """From the last change of the set point to the end of the soak."""
         assert self.rig.approach
         start = self.rig.approach.entries("ramp")[-1]["time"]

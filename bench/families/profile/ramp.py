@@ -18,7 +18,7 @@ STEP = 10.0
 
 
 @dataclass(frozen=True)
-class Ramp:
+class ThermalRamp:
     """The way to a plateau and the soak there, with both axes at rest at 0. Kelvin and SI units."""
 
     time: Array
@@ -44,7 +44,7 @@ class Thinning:
         self.heard_at = self.changed_at = start
         """When the last good frame came, and the last in which the thermometer moved."""
 
-    def ramp(self) -> Ramp:
+    def ramp(self) -> ThermalRamp:
         self._catch_up()
         sums = self._sums[self._sums[:, 0] > 0]
         means = sums[:, 1:] / sums[:, :1]
@@ -53,7 +53,7 @@ class Thinning:
         columns = {name: each * si_factor(unit) for (name, unit), each in named}
         own = [to_kelvin(columns[n], self._units[n]) for n in thermometer.columns(self._product)]
         air, unknown = self.auxiliary(CHAMBER), np.full(len(time), np.nan)
-        return Ramp(
+        return ThermalRamp(
             time,
             columns,
             np.mean(own, axis=0) if own else unknown,

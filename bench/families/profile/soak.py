@@ -12,7 +12,7 @@ from bench.core.estimate import Array
 from bench.core.limits import AT, Limit
 from bench.families.outputs.columns import OUTPUT_UNITS, sensor_columns, sensor_of
 from bench.families.profile.maths.transient import Transient, transient
-from bench.families.profile.ramp import STEP, Ramp
+from bench.families.profile.ramp import STEP, ThermalRamp
 from bench.families.profile.settings import ProfileSettings
 from instruments.units import si_factor, si_unit
 
@@ -88,7 +88,7 @@ def _sensitivity(
     return max(allowed, default=0.0)
 
 
-def output_slopes(product: Product, ramp: Ramp, kelvin: Array) -> dict[str, float]:
+def output_slopes(product: Product, ramp: ThermalRamp, kelvin: Array) -> dict[str, float]:
     """How steeply each output at rest follows `kelvin`: overall, or at the end if that is more."""
     if len(kelvin) < 10 or not np.ptp(kelvin) >= _LEAST_SWING or len(np.unique(kelvin)) < 5:
         return {}
