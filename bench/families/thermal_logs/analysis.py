@@ -26,8 +26,12 @@ _TERMS = (
     "cubic",
     *(f"order{n}" for n in range(4, HIGHEST_ORDER + 1)),
 )
-_LIMITS = {name: f"thermal.bias_{name}" for name in ("slope", "range", "residual", "hysteresis")}
-"""Their names in a product file. The bias holds gravity or the Earth's rate, and is not judged."""
+_LIMITS = {
+    "line_slope": "thermal.bias_slope",
+    "range": "thermal.bias_range",
+    "hysteresis": "thermal.bias_hysteresis",
+}
+"""The results that mean what a product's limits do, and their names there."""
 
 
 def thermal(
@@ -88,11 +92,10 @@ def _results(curve: ThermalCurve, unit: str) -> dict[str, Estimate]:
     # Reports show rates in degrees, and a slope must keep in step with its bias.
     factor, unit = (1 / si_factor("deg/s"), "deg/s") if unit == "rad/s" else (1.0, unit)
     units = [unit, f"{unit}/K", *(f"{unit}/K^{n}" for n in range(2, len(curve.terms)))]
-    terms = zip(_TERMS, curve.terms, units, strict=False)
-    sizes = {"range": curve.range, "residual": curve.residual, "hysteresis": curve.hysteresis}
-    return {name: term.scaled(factor, per) for name, term, per in terms} | {
-        name: size.scaled(factor, unit) for name, size in sizes.items()
-    }
+    found = {name: (term, per) for name, term, per in zip(_TERMS, curve.terms, units, strict=False)}
+    found["line_slope"] = curve.line_slope, units[1]
+    found |= {name: (getattr(curve, name), unit) for name in ("range", "residual", "hysteresis")}
+    return {name: estimate.scaled(factor, per) for name, (estimate, per) in found.items()}
 
 
 def _state_caveats(analysis: Analysis, log: ThermalLog, sweep: Sweep, reference: float) -> None:
@@ -111,7 +114,9 @@ def _state_caveats(analysis: Analysis, log: ThermalLog, sweep: Sweep, reference:
             analysis.guess(f"column {title} never changes, so it may be no sensor's output")
     if analysis.acceptance and (plateaus := analysis.acceptance.plateaus):
         low, high = min(plateaus), max(plateaus)
-        if max(sweep.smooth.min() - low, high - sweep.smooth.max()) > (high - low) / 10:
+        # Self-heating shifts both ends alike, but a narrower span would understate the range.
+        short = max(sweep.smooth.min() - low, high - sweep.smooth.max())
+        if short > (high - low) / 10 or sweep.span < 0.98 * (high - low):
             analysis.guess(f"the log does not span the product's {celsius_range(low, high)}")
     if sweep.highest_order == 1:
         state = analysis.guess if analysis.acceptance else analysis.check.finding

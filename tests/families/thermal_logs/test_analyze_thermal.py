@@ -49,6 +49,7 @@ def log(tmp_path):
 def test_a_planted_line_and_loop_in_any_scale(analyze, log, heading, shown, options):
     found = analyze(*log(loop=0.05, heading=heading, shown=shown), *options)
     planted = {"bias": 0.3, "slope": 0.01, "range": 1.25, "residual": 0.025, "hysteresis": 0.05}
+    planted["line_slope"] = 0.01
     assert found == pytest.approx({f"{k}.gyro_x": v for k, v in planted.items()}, rel=0.06)
     labels = [series["label"] for series in analyze.record["charts"][1]["series"]]
     assert labels == ["heating", "cooling", "order 1"]
@@ -68,6 +69,13 @@ def test_a_planted_line_and_loop_in_any_scale(analyze, log, heading, shown, opti
 def test_what_cannot_be_right_is_refused(analyze, log, keys, options, cause):
     analyze(*log(**keys), *options)
     assert analyze.code == 2 and cause in analyze.err
+
+
+@pytest.mark.slow
+def test_the_line_through_a_parabola_has_its_slope_at_the_middle(analyze, log):
+    found = analyze(*log(slope=1e-4 * (CYCLE - 25)), "--reference-temperature", 60)
+    assert found["slope.gyro_x"] == pytest.approx(2e-4 * 35, abs=2e-5)
+    assert found["line_slope.gyro_x"] == pytest.approx(2e-4 * -2.5, abs=2e-5)
 
 
 def assert_matches(found, column, expected):

@@ -23,6 +23,8 @@ class ThermalCurve:
 
     terms: list[Estimate]
     """The value at the reference temperature, then the coefficients of K, K² and so on."""
+    line_slope: Estimate
+    """Of the straight line that is nearest to the curve over its span."""
     range: Estimate
     residual: Estimate
     hysteresis: Estimate
@@ -46,7 +48,8 @@ def fit_curves(
             f"{order + 2} rows; this log supports order {supported} at most"
         )
     ends = [float(sweep.celsius.min()), float(sweep.celsius.max())]
-    place = (2 * sweep.celsius - ends[0] - ends[1]) / (ends[1] - ends[0])
+    half = (ends[1] - ends[0]) / 2
+    place = (sweep.celsius - ends[0]) / half - 1
     # A table of a few rows keeps two to spare, without which the intervals would be of no use.
     widest = max(order or 1, min(supported, USUAL_ORDER, count - 3))
     design, levels = legvander(place, widest), columns.mean(axis=0)
@@ -75,10 +78,12 @@ def fit_curves(
             possible.curves - solution[:, None],
             solution + level * np.eye(widest + 1)[0],
         )
+        line_reach = float(_reach(errors[1])) / half
         terms = zip(to_terms @ whole, _reach(to_terms @ errors), strict=True)
         curves.append(
             ThermalCurve(
                 [Estimate.from_budget(value, {"residuals": h}) for value, h in terms][: order + 1],
+                Estimate.from_budget(solution[1] / half, {"residuals": line_reach}),
                 _size(np.ptp(grid @ solution), _reach(np.ptp(grid[::8] @ errors, axis=0))),
                 _rms(residual, order),
                 _hysteresis(sweep, residual, possible),
