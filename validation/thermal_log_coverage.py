@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.signal import lfilter
 
-from bench.families.thermal_logs.maths.sweep import Sweep
+from bench.families.thermal_logs.maths.sweep import ThermalSweep
 from bench.families.thermal_logs.maths.thermal_curve import fit_curves
 from instruments.virtual.sensors import ThermalState
 from instruments.virtual.sensors.thermal_errors import ThermalErrors
@@ -69,7 +69,7 @@ def trial(name, seed):
         clean += list(errors.bias_at(state).T)
         static += list(errors.bias_at(settled).T)
     logged = np.column_stack([each + noise(len(each), rng) for each in clean])
-    sweep, grid = Sweep(celsius), np.linspace(celsius.min(), celsius.max(), 500)
+    sweep, grid = ThermalSweep(celsius), np.linspace(celsius.min(), celsius.max(), 500)
     found = []
     for curve, signal, middle, column in zip(
         fit_curves(sweep, logged, 25.0), clean, static, logged.T, strict=True

@@ -1,5 +1,6 @@
 import csv
 
+import pytest
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
@@ -32,3 +33,10 @@ def test_an_older_history_keeps_its_runs_and_takes_temperatures(tmp_path, cli):
     assert exported() == {"OLD": "", "ROOM": "23.5", "CYCLED": "22.5"}
     assert list(exported("--above", 30)) == list(exported("--below", 0)) == ["CYCLED"]
     assert "-40.0 to 85.0 °C" in cli("history", "--out", tmp_path)[1]
+
+
+@pytest.mark.slow
+def test_the_dashboard_lists_each_run_s_range(tmp_path, cli):
+    shelve(tmp_path, "CYCLED", temperatures=read(-40, 85))
+    assert cli("history", "dashboard", tmp_path / "lot.html", "--out", tmp_path)[0] == 0
+    assert any("-40.0 to 85.0 °C" in page.read_text("utf-8") for page in tmp_path.rglob("*.html"))

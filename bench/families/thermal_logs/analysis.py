@@ -12,7 +12,7 @@ from bench.analysis.scaling import stated_scaling
 from bench.core.estimate import Estimate
 from bench.core.text import celsius_range, counted
 from bench.families.thermal_logs import charts
-from bench.families.thermal_logs.maths.sweep import HIGHEST_ORDER, Sweep
+from bench.families.thermal_logs.maths.sweep import HIGHEST_ORDER, ThermalSweep
 from bench.families.thermal_logs.maths.thermal_curve import ThermalCurve, fit_curves
 from bench.families.thermal_logs.thermal_log import ThermalLog, read_thermal_log
 from bench.logs.units import sensor_of
@@ -66,7 +66,7 @@ def thermal(
         raise InputError(f"--reference-temperature {reference:g}: give it in degC, such as 25")
     log = read_thermal_log(analysis, temperature, temperature_unit, also or [])
     try:
-        sweep = Sweep(log.celsius)
+        sweep = ThermalSweep(log.celsius)
         curves = fit_curves(sweep, log.values, reference, order)
     except ValueError as error:
         raise InputError(f"{analysis.path}: {error}") from None
@@ -98,7 +98,9 @@ def _results(curve: ThermalCurve, unit: str) -> dict[str, Estimate]:
     return {name: estimate.scaled(factor, per) for name, (estimate, per) in found.items()}
 
 
-def _state_caveats(analysis: Analysis, log: ThermalLog, sweep: Sweep, reference: float) -> None:
+def _state_caveats(
+    analysis: Analysis, log: ThermalLog, sweep: ThermalSweep, reference: float
+) -> None:
     if count := len(sweep.glitches):
         analysis.guess(
             f"the temperature leaps away and back in {counted(count, 'row')}, first to "

@@ -4,15 +4,15 @@ import numpy as np
 
 from bench.core.estimate import Array
 from bench.core.record import MAX_SERIES_POINTS, Chart, Series
-from bench.families.thermal_logs.maths.sweep import Sweep
+from bench.families.thermal_logs.maths.sweep import ThermalSweep
 from bench.families.thermal_logs.maths.thermal_curve import ThermalCurve
 
 _POINTS = 400
-_DIRECTIONS = {1: "heating", -1: "cooling", 0: "rows"}
+_DIRECTIONS = {-1: "cooling", 1: "heating", 0: "rows"}  # the first colour is blue
 _TEMPERATURE = "Temperature, °C"
 
 
-def profile_chart(sweep: Sweep, seconds: Array | None) -> Chart:
+def profile_chart(sweep: ThermalSweep, seconds: Array | None) -> Chart:
     rows = np.arange(1.0, len(sweep.celsius) + 1)
     return Chart(
         title="Temperature through the log",
@@ -22,7 +22,9 @@ def profile_chart(sweep: Sweep, seconds: Array | None) -> Chart:
     )
 
 
-def curve_chart(sweep: Sweep, name: str, values: Array, curve: ThermalCurve, unit: str) -> Chart:
+def curve_chart(
+    sweep: ThermalSweep, name: str, values: Array, curve: ThermalCurve, unit: str
+) -> Chart:
     x, y = curve.polynomial.linspace(100)
     fit = Series(label=f"order {len(curve.terms) - 1}", x=x, y=y, style="line")
     return Chart(
@@ -34,7 +36,7 @@ def curve_chart(sweep: Sweep, name: str, values: Array, curve: ThermalCurve, uni
     )
 
 
-def _by_direction(sweep: Sweep, x: Array, y: Array) -> list[Series]:
+def _by_direction(sweep: ThermalSweep, x: Array, y: Array) -> list[Series]:
     size, series = -(-len(x) // _POINTS), []
     for direction, label in _DIRECTIONS.items():
         if legs := [leg.rows for leg in sweep.legs if leg.direction == direction]:

@@ -52,7 +52,7 @@ def test_a_planted_line_and_loop_in_any_scale(analyze, log, heading, shown, opti
     planted["line_slope"] = 0.01
     assert found == pytest.approx({f"{k}.gyro_x": v for k, v in planted.items()}, rel=0.06)
     labels = [series["label"] for series in analyze.record["charts"][1]["series"]]
-    assert labels == ["heating", "cooling", "order 1"]
+    assert labels == ["cooling", "heating", "order 1"]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bench.families.thermal_logs.maths.sweep import Sweep
+from bench.families.thermal_logs.maths.sweep import ThermalSweep
 
 
 def through(*points, rows=600, noise=0.05):
@@ -15,13 +15,13 @@ def through(*points, rows=600, noise=0.05):
 )
 def test_clusters_carry_one_order_less_than_their_number(levels, order):
     celsius = np.repeat(levels, 500) + np.random.default_rng(0).uniform(-1, 1, 500 * len(levels))
-    assert Sweep(celsius).highest_order == order
+    assert ThermalSweep(celsius).highest_order == order
 
 
 def test_a_stray_row_is_no_third_temperature():
     celsius = np.repeat([10.0, 50.0], 300)
     celsius[100] = 30
-    sweep = Sweep(celsius)
+    sweep = ThermalSweep(celsius)
     assert (sweep.highest_order, list(sweep.glitches), sweep.crossings) == (1, [100], [])
 
 
@@ -30,21 +30,21 @@ def test_a_stray_row_is_no_third_temperature():
     [((0, 60), [1]), ((0, 64, 60, 60), [1]), ((25, 25, -40, -40, 85, 25), [-1, 1, -1])],
 )
 def test_noise_and_overshoot_make_no_leg(points, directions):
-    sweep = Sweep(through(*points, noise=0.3))
+    sweep = ThermalSweep(through(*points, noise=0.3))
     assert [leg.direction for leg in sweep.legs] == directions
     assert bool(sweep.crossings) == (len(directions) > 1)
 
 
 def test_shuffled_rows_have_no_direction():
-    sweep = Sweep(np.random.default_rng(0).permutation(through(0, 60, 0)))
+    sweep = ThermalSweep(np.random.default_rng(0).permutation(through(0, 60, 0)))
     assert not sweep.crossings and sweep.highest_order >= 3
 
 
 def test_plateaus_are_paired_across_a_window_s_edge():
-    crossing = Sweep(np.array([-20, 27.4, 70, 27.6])).crossings[0]
+    crossing = ThermalSweep(np.array([-20, 27.4, 70, 27.6])).crossings[0]
     assert (list(crossing.heating), list(crossing.cooling)) == ([1], [3])
 
 
 def test_a_steady_temperature_is_refused():
     with pytest.raises(ValueError, match="too little"):
-        Sweep(through(25, 25, noise=0.5))
+        ThermalSweep(through(25, 25, noise=0.5))

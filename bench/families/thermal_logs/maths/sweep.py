@@ -37,7 +37,7 @@ class Crossing:
     cooling: Rows
 
 
-class Sweep:
+class ThermalSweep:
     """A log's temperatures in °C, in order of time. Raises ValueError if they hardly change."""
 
     def __init__(self, celsius: Array) -> None:

@@ -8,7 +8,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import stdtrit
 
 from bench.core.estimate import Array, Estimate
-from bench.families.thermal_logs.maths.sweep import Sweep
+from bench.families.thermal_logs.maths.sweep import ThermalSweep
 from bench.families.thermal_logs.maths.wander import PossibleErrors, Wander
 
 USUAL_ORDER = 3
@@ -33,7 +33,7 @@ class ThermalCurve:
 
 
 def fit_curves(
-    sweep: Sweep, columns: Array, reference: float, order: int | None = None
+    sweep: ThermalSweep, columns: Array, reference: float, order: int | None = None
 ) -> list[ThermalCurve]:
     """One order serves all columns: `order`, or else the highest that any of them calls for.
 
@@ -120,7 +120,7 @@ def _rms(residual: Array, order: int) -> Estimate:
     return Estimate.between(np.sqrt(square), square / top if top else 0.0, top)
 
 
-def _hysteresis(sweep: Sweep, residual: Array, possible: PossibleErrors) -> Estimate:
+def _hysteresis(sweep: ThermalSweep, residual: Array, possible: PossibleErrors) -> Estimate:
     if not sweep.crossings:
         return Estimate.unobservable(
             "not observable: the log does not pass the same temperatures heating and cooling"

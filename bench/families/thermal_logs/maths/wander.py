@@ -13,7 +13,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.linalg import cholesky, solve_triangular
 
 from bench.core.estimate import Array
-from bench.families.thermal_logs.maths.sweep import Sweep
+from bench.families.thermal_logs.maths.sweep import ThermalSweep
 
 _MIXTURES = 800
 _DRAWS = 2000
@@ -35,7 +35,7 @@ class PossibleErrors:
 class Wander:
     """The models of the residuals of one sweep, which all its columns share."""
 
-    def __init__(self, sweep: Sweep, place: Array, order: int) -> None:
+    def __init__(self, sweep: ThermalSweep, place: Array, order: int) -> None:
         """`place` is each row's temperature, from -1 at the lowest to 1 at the highest."""
         self._order = np.arange(len(place)) if sweep.is_in_order else np.argsort(place)
         progress = _progress(sweep.smooth[self._order])
@@ -91,7 +91,7 @@ class Wander:
             found.append(PossibleErrors(fit[chosen].T + scale * scatter, scale * noise))
         return found
 
-    def _loop_covariance(self, sweep: Sweep) -> Array:
+    def _loop_covariance(self, sweep: ThermalSweep) -> Array:
         """Errors that follow the direction or the ramp, and may change slowly with temperature."""
         count = len(self._counts)
         if not sweep.crossings:  # they could not be told from the curve, and belong to it
@@ -110,7 +110,7 @@ class Wander:
         near = np.exp(-(((celsius - celsius[:, None]) / (sweep.span / 3)) ** 2))
         return np.asarray(causes @ causes.T * (1 + near) / 10)
 
-    def _at_crossings(self, sweep: Sweep, rng: np.random.Generator) -> list[Array]:
+    def _at_crossings(self, sweep: ThermalSweep, rng: np.random.Generator) -> list[Array]:
         """Draws of each crossing's difference, for unit white noise, walk and memories."""
         count = len(self._counts)
         weights, white = np.zeros((len(sweep.crossings), count)), np.zeros(len(sweep.crossings))
