@@ -9,6 +9,7 @@ from bench.control.motion_monitor import MotionMonitor, Paused
 from bench.control.stage import GRACE, POLL, Stage
 from instruments.clock import Clock
 from instruments.errors import LinkError, MotionError
+from instruments.virtual.clock import SteppedClock
 
 _MOST_PAUSES = 3
 _SLOWEST_POLL = 1.0
@@ -52,6 +53,18 @@ class LiveStage(Stage):
     def wait(self, seconds: float, poll: float = POLL) -> None:
         wait, end = super().wait, self.clock.now() + seconds
         self._carry_out(lambda: wait(end - self.clock.now(), min(poll, _SLOWEST_POLL)))
+
+    def idle(self, seconds: float) -> None:
+        """No watchdog listens on a stepped clock, so there one poll will do for all of it."""
+        if not isinstance(clock := self.clock, SteppedClock) or self._monitor.moving:
+            return super().idle(seconds)
+        end = clock.now() + seconds
+
+        def stride() -> None:
+            clock.sleep(end - clock.now(), seconds)
+            self.poll()
+
+        return self._carry_out(stride)
 
     def move(self, targets: Mapping[str, float], rate: float | None = None) -> None:
         self._carry_out(partial(super().move, targets, rate))

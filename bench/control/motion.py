@@ -119,6 +119,10 @@ class Motion:
         """Let time pass, reading the axes every `poll` seconds."""
         self._stage.wait(seconds, poll or (POLL if seconds < _LONG_DWELL else 1.0))
 
+    def idle(self, seconds: float) -> None:
+        """Let a few seconds pass outside any segment. The virtual bench takes them in one step."""
+        self._stage.idle(seconds)
+
     @contextmanager
     def spinning(self, rate: float, seconds: float) -> Iterator[None]:
         """Spin the table during the block, which the cable must allow to last `seconds`."""

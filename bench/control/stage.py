@@ -97,6 +97,10 @@ class Stage:
             self.clock.sleep(max(min(left, poll - self._poll_time), 0.0))
             self.poll()
 
+    def idle(self, seconds: float) -> None:
+        """Wait at rest, through a time of which no segment is recorded."""
+        self.wait(seconds, 1.0)
+
     def move(self, targets: Mapping[str, float], rate: float | None = None) -> None:
         """Move the axes together to absolute positions, and wait until they have settled."""
         moving = {

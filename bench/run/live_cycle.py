@@ -7,13 +7,19 @@ from typing import Any
 
 from bench.config.product import Procedure
 from bench.control.live_bench import LiveBench
-from bench.control.motion import Motion
 from bench.control.recorder import MountedUnit
 from bench.control.rig import Rig
 from bench.control.safety.abort_latch import AbortLatch
 from bench.families.profile.maths.history import remembered_turns
 from bench.families.profile.plateau import AFTER, Visit
-from bench.families.profile.procedure import APPROACH, RETURN, UnitSoak, approach, soak_at
+from bench.families.profile.procedure import (
+    APPROACH,
+    RETURN,
+    UnitSoak,
+    approach,
+    return_to_ambient,
+    soak_at,
+)
 from bench.families.profile.settings import ProfileSettings
 from bench.run.resume import changes_since
 from bench.run.session.plan_session import PlanSession
@@ -23,8 +29,6 @@ from bench.run.unit_run import UnitRun
 from instruments.errors import BenchError
 from instruments.units import si_factor
 
-_LEAD_IN = 2.0
-"""Seconds of frames before a plateau's first segment, by which the unit's clock is timed."""
 _AS_GOOD_AS_AMBIENT = 3.0
 _UNSOAKED: Mapping[str, Any] = {
     "source": "chamber",
@@ -89,12 +93,8 @@ class LiveCycle:
             session.rig.performer = self._perform_at_ambient
 
     def return_to_ambient(self) -> None:
-        def wait(motion: Motion) -> None:
-            motion.goto(0.0, 0.0)
-            motion.operate(lambda bench: bench.chamber.return_to_ambient(wait=True))
-
         if self._can_go_on() and self._bench.chamber and self._bench.chamber.in_use:
-            self._perform(RETURN, wait)
+            self._perform(RETURN, return_to_ambient)
 
     def _can_go_on(self) -> bool:
         return not self._abort_latch.is_set() and self._bench.units.any_left()
@@ -129,11 +129,8 @@ class LiveCycle:
                 mounted.writer.begin_part(visit.part, now, index=visit.index, **soak)
                 self._mount(mounted, cycle.rig_at(visit))
 
-        def ramp_and_soak(motion: Motion) -> None:
-            approach(motion, kelvins, lambda _: list(self._soaks.values()), arrive)
-            motion.wait(_LEAD_IN)
-
-        self._perform(APPROACH, ramp_and_soak)
+        soaks = list(self._soaks.values())
+        self._perform(APPROACH, lambda motion: approach(motion, kelvins, lambda _: soaks, arrive))
 
     def _measure(self, visit: Visit) -> None:
         for mounted, cycle in self._cycles.items():

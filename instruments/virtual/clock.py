@@ -25,11 +25,12 @@ class SteppedClock:
         """Do what a thread that wakes once in each period would do on the wall's clock."""
         self._timers.append((self.time + period, period, call))
 
-    def sleep(self, seconds: float) -> None:
+    def sleep(self, seconds: float, longest_step: float = _LONGEST_STEP) -> None:
+        """What the units send within one step arrives in one piece."""
         with self._stepping:
             end = self.time + seconds
             while self.time < end:
-                reached = min(end, self.time + _LONGEST_STEP, *(due for due, *_ in self._timers))
+                reached = min(end, self.time + longest_step, *(due for due, *_ in self._timers))
                 if self.time < self._prompt_until:
                     reached = min(reached, self._prompt_until)
                 self._advance(reached)

@@ -36,7 +36,8 @@ def omissions(product: Product) -> list[Omission]:
     found = [
         Omission(subject=subject, reason=reason)
         for subject, reason in product.header.not_tested.items()
-        if reason
+        # The shipped products say this, and a profile may be added to any of them.
+        if reason and not ("profile" in product.sections and reason.endswith("of the room."))
     ]
     unjudged = unjudged_outputs(product)
     columns = [column for column in sensor_columns(product) if column not in unjudged]

@@ -61,6 +61,7 @@ class WholeStream:
 
     def __init__(self, rig: Rig, takes: list[dict[str, Any]] | None = None) -> None:
         self.rig, self._capture = rig, rig.capture
+        self._is_recorded = takes is None
         self._takes = rig.takes() if takes is None else takes
         self._capture.stream.catch_up()
         self._size = self._takes[-1]["bytes"] if self._takes else 0
@@ -121,7 +122,10 @@ class WholeStream:
     def _on_clock(self, rows: Numbered, inside: Mask) -> Frameset:
         rig, period = self.rig, self.period
         nominal, per_second = rows.tick[inside] * period, max(round(1 / period), 1)
-        lag = minimum_filter1d(rows.arrival[inside] - nominal, int(_ENVELOPE * per_second) + 2)
+        # On a ramp, the virtual bench sends many seconds in one piece.
+        piece = 0 if self._is_recorded else np.unique(rows.arrival, return_counts=True)[1].max()
+        reach = int(_ENVELOPE * max(per_second, 2 * piece)) + 2
+        lag = minimum_filter1d(rows.arrival[inside] - nominal, reach)
         lost = sum(rows.defects[kind][inside] for kind in ("lost", "corrupt", "repeated"))
         # Where the count of frames falls behind the clock, samples went missing uncounted.
         slips, marks = np.zeros(len(lag)), np.arange(0, len(lag), per_second)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,9 @@ USUAL_SOAK = 1800.0
 JUST_SWITCHED_ON, JUST_SOAKED = 5.0, 1.0
 """How many kelvin a unit may be from its equilibrium."""
 
-_SILENT = 60.0
+_LEAD_IN = 2.0
+"""Seconds of frames before a plateau's first segment, by which the unit's clock is timed."""
+_SILENT = 90.0
 _STUCK = "the unit's thermometer does not follow the chamber"
 
 
@@ -55,8 +58,10 @@ class UnitSoak:
         is_last = soaked >= (self.profile.longest_soak if soak == "auto" else soak)
         allowed = allowance(self.mounted.rig.product, self.profile, self.slopes)
         self._found, self._looked_at = None, now
-        if readings and (is_last or (soak == "auto" and not readings.clearly_beyond(allowed))):
+        if readings and is_last:
             self._found = readings.transient(now)
+        elif readings and soak == "auto":
+            self._found = readings.worth_a_look(now, allowed)
         is_done = is_last or allowed.admits(self._found)
         if readings and (is_done or soaked >= self._next_doubt):
             self._next_doubt = soaked + 10 * LOOK_EVERY
@@ -88,9 +93,9 @@ class UnitSoak:
         time, kelvin, changed_at = ramp.time, ramp.temperature, thinning.changed_at
         if self.source == "probe":
             probe = thinning.auxiliary(self.profile.probe)
-            if not len(probe):
+            if len(probe) < 2:
                 return None
-            time = np.arange(probe.time[0], probe.time[-1] + 1e-6, STEP)
+            time = np.arange(probe.time[0], probe.time[-1], max(np.diff(probe.time)[-1], STEP))
             kelvin = np.interp(time, probe.time, probe.kelvin)
             changed_at = np.max(probe.time[1:][np.diff(probe.kelvin) != 0], initial=time[0])
         if self.source == "chamber" or not len(time):
@@ -148,20 +153,35 @@ def approach(
                 soak.begin(motion.now(), air)
                 soak.mounted.writer.note("ramp", time=motion.now(), set_point=kelvin)
             bench.chamber.set(kelvin, profile.kelvin_per_second)
-            bench.chamber.await_arrival()
+            _await_air(motion, bench)
             soaked, waiting = 0.0, _live(soaks)
             while waiting := [each for each in waiting if not each.is_done(motion.now(), soaked)]:
-                most = LOOK_EVERY if profile.soak == "auto" else min(profile.soak - soaked, 300)
-                motion.wait(most, 1.0)
+                most = min(LOOK_EVERY, inf if profile.soak == "auto" else profile.soak - soaked)
+                motion.idle(most)
                 # Time for which the air was astray, or unknown, is no soak.
                 soaked = soaked + most if bench.chamber.arrived else soaked
-                bench.chamber.await_arrival()
+                _await_air(motion, bench)
             now = motion.now()
             facts = {each.mounted: {**each.facts(now), "soak": soaked} for each in _live(soaks)}
         on_soaked(facts)
 
     motion.goto(0.0, 0.0)
     motion.operate(ramp_and_soak, USUAL_SOAK)
+    motion.wait(_LEAD_IN)
+
+
+def return_to_ambient(motion: Motion) -> None:
+    def wait_for_it(bench: Operations) -> None:
+        bench.chamber.return_to_ambient(wait=False)
+        _await_air(motion, bench)
+
+    motion.goto(0.0, 0.0)
+    motion.operate(wait_for_it)
+
+
+def _await_air(motion: Motion, bench: Operations) -> None:
+    while not bench.chamber.arrived:
+        motion.idle(STEP)
 
 
 def soak_at(motion: Motion, kelvin: float) -> None:

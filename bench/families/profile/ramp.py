@@ -72,8 +72,11 @@ class Thinning:
             kept = rows.usable & (rows.arrival > self._start)
             if not kept.any():
                 continue
-            time, values = rows.arrival[kept], rows.values[kept]
-            bins = ((time - self._start) // STEP).astype(int)
+            # Frames that came in one piece were sent a period apart.
+            last = np.searchsorted(rows.arrival, rows.arrival, side="right") - 1
+            sent = rows.arrival - (rows.tick[last] - rows.tick) / self._product.wire.sample_rate
+            time, values = np.maximum.accumulate(sent[kept]), rows.values[kept]
+            bins = (np.maximum(time - self._start, 0) // STEP).astype(int)
             self._sums = np.pad(self._sums, [(0, max(bins[-1] + 1 - len(self._sums), 0)), (0, 0)])
             firsts = np.flatnonzero(np.diff(bins, prepend=-1))
             terms = np.column_stack([np.ones(len(time)), time, values])

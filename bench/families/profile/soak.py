@@ -23,8 +23,8 @@ _FINEST = 0.05
 """Of the profile's `tolerance`. A unit that is steep enough to ask for less fails anyway."""
 _LEAST_SWING = 5.0
 _SLUGGISH = 900.0
-_QUICKEST = 60.0
-"""Seconds: no unit has a shorter time constant, so this times its rate is certainly left."""
+_QUICKEST = 180.0
+"""Seconds: a unit is taken to have at least this times its rate still to go."""
 
 
 @dataclass(frozen=True)
@@ -120,12 +120,15 @@ class SoakReadings:
             self.time[live], self.kelvin[live], self.air_time, self.air, now, self.unsettled
         )
 
-    def clearly_beyond(self, allowed: Allowance) -> bool:
-        """A cheap look that spares the fit."""
-        if len(self.time) < 24:
-            return True
-        rate = abs(self.kelvin[-12:].mean() - self.kelvin[-24:-12].mean())
-        return bool(rate / (self.time[-1] - self.time[-13]) * _QUICKEST > allowed.left)
+    def worth_a_look(self, now: float, allowed: Allowance) -> Transient | None:
+        """As `transient`; but None, without the fit, while the reading still moves too fast."""
+        if not len(self.time):
+            return None
+        late, early = (
+            np.interp(self.time[-1] - ago - np.arange(0, 120, STEP), self.time, self.kelvin).mean()
+            for ago in (0, 120)
+        )
+        return None if abs(late - early) / 120 * _QUICKEST > allowed.left else self.transient(now)
 
     def is_stuck(self, now: float, soaked: float) -> bool:
         """Whether it has ignored the air, or has stood still where it should have moved on."""

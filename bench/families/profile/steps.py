@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench.config.chamber import chamber_options
+from bench.config.chamber import CHAMBER, chamber_options
 from bench.control.rig import Rig
 from bench.core.estimate import Estimate
 from bench.core.limits import ACROSS, AT
@@ -29,7 +29,8 @@ def cycle_is_whole(rig: Rig, plateaus: list[Plateau], check: CycleChecks) -> Non
     check.table(Table(title="Plateaus", header=_HEADER, rows=rows, caption=caption))
     if any(plateau.left is None for plateau in plateaus):
         check.not_tested("The soak", "No thermometer showed how far the unit had settled.")
-    accuracy = chamber_options(rig.station).tolerance
+    declared = rig.station.auxiliaries[CHAMBER].temperature_accuracy
+    accuracy = declared or chamber_options(rig.station).tolerance
     for name, limit in rig.product.profile_limits.items():
         quantity, _, kind = name.partition(AT)
         if kind in ACROSS:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from bench.core.estimate import K95, Array, Estimate
 
@@ -65,6 +65,12 @@ class OverPlateaus:
             "plateaus": float(np.linalg.norm(weights @ self.errors)),
             "temperature": abs(slope) * temperature_accuracy * np.abs(weights).sum(),
         }
+        # Visits to one temperature show the wander in time that the line would take for slope.
+        alike = np.abs(self.kelvin[:, None] - self.kelvin) < 1.0
+        if (freedom := round(len(alike) - np.sum(1 / alike.sum(axis=1)))) > 0:
+            scatter = self.values - alike @ self.values / alike.sum(axis=1)
+            deviation = np.sqrt(scatter @ scatter / freedom * (weights @ weights))
+            budget["repeat visits"] = stdtrit(freedom, 0.975) * deviation
         return Estimate.from_budget(slope, budget, unit)
 
 
