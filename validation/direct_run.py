@@ -12,6 +12,7 @@ from bench.control.settling import PlainWait, SettlingJudge, sensed_columns
 from bench.control.stopping_rule import needs_more
 from bench.core.estimate import K95
 from instruments.virtual.physics import turned_by
+from instruments.virtual.sensors import Stimulus
 from validation.direct_bench import DirectBench, DirectRig, draw_station_errors
 
 COARSEST = 0.03
@@ -131,8 +132,7 @@ class DirectRun(DirectBench):
         """Over each segment, of a second `sensor` that was on for as long and felt nothing."""
         times = self._first_edge + (np.arange(self._count) + 1) * self._period
         nothing = np.zeros((self._count, 3))
-        felt = SimpleNamespace(time=times, rate=nothing, specific_force=nothing)
-        felt.magnetic_field = nothing
+        felt = Stimulus(times, self._period, nothing, nothing, nothing)
         values = np.column_stack(list(sensor.sample(felt).values()))
         return np.array([values[self._inside(s.start, s.end)].mean(axis=0) for s in segments])
 
