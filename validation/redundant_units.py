@@ -16,7 +16,11 @@ FIRMWARE_DEFECTS = {
     "never-detects": {"fault.detection", "fault.missed"},
     "wrong-sensor": {"fault.isolation", "fault.not_isolated"},
     "too-slow": {"fault.latency.total", "fault.latency.partial"},
-    "false-alarms": {"healthy.false_alarms", "healthy.false_alarm_probability"},
+    "false-alarms": {
+        "healthy.false_alarms",
+        "healthy.false_alarm_probability",
+        "healthy.alarm_share",
+    },
     "no-exclusion": {"fault.exclusion", "fault.not_excluded", "fault.output_error"},
     "triad-table": {"fault.guessed", "fault.isolation", "fault.not_isolated"},
 }

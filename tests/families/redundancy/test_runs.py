@@ -116,7 +116,7 @@ def test_the_good_unit_passes_and_its_planted_errors_are_found(run_unit):
 def test_each_defective_firmware_fails_for_its_own_reason(run_unit, short, firmware):
     kinds = ["bias", "ramp"] if firmware == "triad-table" else ["bias"]
     record = run_unit(short(kinds), firmware)
-    expected = FIRMWARE_DEFECTS[firmware] - {"fault.latency.total"}
+    expected = FIRMWARE_DEFECTS[firmware] - {"fault.latency.total", "healthy.alarm_share"}
     assert record.verdict == "FAIL"
     if firmware == "triad-table":
         # Eight steps are too few to put its one right guess in four below this product's 50 %.
