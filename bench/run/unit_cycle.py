@@ -111,7 +111,7 @@ class UnitCycle:
     def _carry_over(self) -> None:
         """A failure in an earlier sitting stands, even where its plateau was measured afresh.
 
-        A replay judges the finished plateaus anew, since its limits may have changed.
+        A replay judges the finished plateaus' values anew, since its limits may have changed.
         """
         unit = self.unit
         for sitting, capture in enumerate(self.captures[:-1]):
@@ -122,22 +122,21 @@ class UnitCycle:
             shown = {step.name for step in unit.earlier.steps if step.outcome == "failed"}
             for part in capture.parts():
                 is_redone = part.prefix.removesuffix(": ") not in ("", *finished_parts(capture))
-                if is_redone or not self._is_replay:
-                    unit.earlier.steps += [
-                        Step(name=f"{name} (sitting {sitting + 1})", outcome="failed", message=why)
-                        for name, why in _failures(part).items()
-                        if is_redone or name not in shown
-                    ]
+                unit.earlier.steps += [
+                    Step(name=f"{name} (sitting {sitting + 1})", outcome="failed", message=why)
+                    for name, why in _failures(part, is_redone or not self._is_replay).items()
+                    if is_redone or name not in shown
+                ]
 
 
 def _journalled(capture: Capture) -> list[Measurement]:
     return [Measurement.model_validate(each["entry"]) for each in capture.entries("measurement")]
 
 
-def _failures(capture: Capture) -> dict[str, str]:
+def _failures(capture: Capture, of_values: bool) -> dict[str, str]:
     """Why each step failed, by its name."""
-    reasons = {each["name"]: [each["message"]] for each in capture.entries("step")}
-    for entry in _journalled(capture):
+    reasons = {e["name"]: [e["message"]] for e in capture.entries("step") if e["message"]}
+    for entry in _journalled(capture) if of_values else ():
         if entry.verdict == Verdict.FAIL:
             reasons.setdefault(entry.step, []).append(describe(entry))
-    return {name: "; ".join(filter(None, why)) or "it failed" for name, why in reasons.items()}
+    return {name: "; ".join(why) for name, why in reasons.items()}

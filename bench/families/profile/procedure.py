@@ -50,7 +50,7 @@ class UnitSoak:
         rig = self.mounted.rig
         self._thinning, self._start = Thinning(rig.product, rig.capture, now), (now, air)
         self._found: Transient | None = None
-        self._looked_at, self._next_doubt = now, 0.0
+        self._looked_at, self._next_fit, self._next_doubt = now, now, 0.0
 
     def is_done(self, now: float, soaked: float) -> bool:
         """`soaked` is the time since the air arrived. A unit that has left the run is done."""
@@ -60,8 +60,9 @@ class UnitSoak:
         self._found, self._looked_at = None, now
         if readings and is_last:
             self._found = readings.transient(now)
-        elif readings and soak == "auto":
+        elif readings and soak == "auto" and now >= self._next_fit:
             self._found = readings.worth_a_look(now, allowed)
+            self._next_fit = now + allowed.soonest(self._found)
         is_done = is_last or allowed.admits(self._found)
         if readings and (is_done or soaked >= self._next_doubt):
             self._next_doubt = soaked + 10 * LOOK_EVERY
@@ -104,7 +105,9 @@ class UnitSoak:
         self.slopes |= output_slopes(product, ramp, np.interp(ramp.time, time, kelvin))
         air, (start, began_at) = thinning.auxiliary(CHAMBER), self._start
         air_series = np.append(start, air.time), np.append(began_at, air.kelvin)
-        return SoakReadings(time, kelvin, *air_series, changed_at, self.unsettled)
+        return SoakReadings(
+            time, kelvin, *air_series, changed_at, self.unsettled, self.profile.slowest
+        )
 
     def _never_moved(self, readings: SoakReadings) -> bool:
         return bool(not np.ptp(readings.kelvin) and np.ptp(readings.air) > JUST_SWITCHED_ON)

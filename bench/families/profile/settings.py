@@ -26,6 +26,8 @@ class ProfileSettings(ProductSection):
     longest_soak: Annotated[float, Field(ge=600, le=_WEEK)] = 3 * 3600.0
     tolerance: Annotated[float, Field(ge=0.02, le=10)] = 1.0
     """The most of the transient that may be left, in kelvin, however lax the limits are."""
+    slowest: Annotated[float, Field(ge=30, le=86_400)] = 3600.0
+    """The longest time constant that the unit, as it is mounted, could have."""
     probe: str = ""
     """The auxiliary instrument that stands in for a missing or stuck thermometer."""
 

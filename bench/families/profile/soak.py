@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from math import inf
+from math import inf, log
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bench.config.product import Product
 from bench.core.estimate import Array
 from bench.core.limits import AT, Limit
 from bench.families.outputs.columns import OUTPUT_UNITS, sensor_columns, sensor_of
-from bench.families.profile.maths.transient import Transient, transient
+from bench.families.profile.maths.transient import SLOWEST, Transient, stalled_at, transient
 from bench.families.profile.ramp import STEP, ThermalRamp
 from bench.families.profile.settings import ProfileSettings
 from instruments.units import si_factor, si_unit
@@ -24,7 +24,7 @@ _FINEST = 0.05
 _LEAST_SWING = 5.0
 _SLUGGISH = 900.0
 _QUICKEST = 180.0
-"""Seconds: a unit is taken to have at least this times its rate still to go."""
+"""Seconds: the shortest time constant for which the fit is worth running early."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ class Allowance:
 
     def admits(self, found: Transient | None) -> bool:
         return found is not None and found.left <= self.left and found.rate <= self.rate
+
+    def soonest(self, found: Transient | None) -> float:
+        """Seconds before which even the quickest unit could not come within it."""
+        return _QUICKEST * log(max(found.left / self.left, 1.0)) if found else 0.0
 
 
 def allowance(product: Product, profile: ProfileSettings, slopes: Mapping[str, float]) -> Allowance:
@@ -113,12 +117,16 @@ class SoakReadings:
     """When the thermometer last moved. What it has shown since may be a stuck value."""
     unsettled: float
     """How far from its equilibrium the unit may have been at the start."""
+    slowest: float = SLOWEST
 
     def transient(self, now: float) -> Transient | None:
-        live = self.time <= self.changed_at + STEP / 2
-        return transient(
-            self.time[live], self.kelvin[live], self.air_time, self.air, now, self.unsettled
+        away = self.air_time[np.abs(self.air - self.air[-1]) > 1.5]
+        steady = np.max(away, initial=self.air_time[0]) + _QUICKEST
+        live = (
+            self.time <= min(self.changed_at, stalled_at(self.time, self.kelvin, steady)) + STEP / 2
         )
+        series = self.time[live], self.kelvin[live], self.air_time, self.air
+        return transient(*series, now, self.unsettled, self.slowest)
 
     def worth_a_look(self, now: float, allowed: Allowance) -> Transient | None:
         """As `transient`; but None, without the fit, while the reading still moves too fast."""
@@ -135,6 +143,7 @@ class SoakReadings:
         step = abs(self.air[-1] - self.air[0])
         if soaked >= _SLUGGISH and step > _LEAST_SWING and np.ptp(self.kelvin) < 0.1 * step:
             return True
-        if now - self.changed_at < _QUICKEST or not (found := self.transient(now)):
+        if not (found := self.worth_a_look(now, Allowance(0.1))):
             return False
-        return bool(abs(found.expected - self.kelvin[-1]) > 2.0 + found.left)
+        unseen = max(abs(found.expected - self.kelvin[-1]), found.shortfall)
+        return bool(unseen > 2.0 + found.left - found.shortfall)

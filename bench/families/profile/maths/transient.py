@@ -10,16 +10,17 @@ lag that the data cannot yet rule out.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from bench.core.estimate import Array
+from bench.core.estimate import K95, Array
 
 SLOWEST = 3600.0
-"""Seconds: the longest time constant that is allowed for."""
+"""Seconds: the longest time constant that is allowed for by default."""
 
-_LAGS = np.geomspace(15.0, SLOWEST, 26)
-_ANY_SIGN = _LAGS < 150
-"""A thermometer's own lag gives a negative weight."""
+_LAGS = 26
+_FASTEST, _ANY_SIGN = 15.0, 150.0
+"""A thermometer's own lag gives a negative weight, so lags below the second may have one."""
 _GAIN = 0.03
 _MISFIT = 3.0
 """Seconds by which the model may be out of step, as where convection changes with temperature."""
@@ -28,6 +29,7 @@ _BINS, _FEWEST_BINS = 48, 8
 _WORSE = 4.0
 """The rise in χ² that ends the 95 % interval."""
 _RATE_OVER = 60.0
+_LEAST_MOVE = 0.15
 _AIR_OVER = np.arange(0.0, 120.0, 10.0)
 
 
@@ -41,21 +43,31 @@ class Transient:
     """The size of its rate of change, at the best fit."""
     expected: float
     """What it should read now."""
+    shortfall: float
+    """The part of `left` that is a share of the air's step which it does not show at all."""
 
 
 def transient(
-    time: Array, kelvin: Array, air_time: Array, air: Array, now: float, unsettled: float
+    time: Array,
+    kelvin: Array,
+    air_time: Array,
+    air: Array,
+    now: float,
+    unsettled: float,
+    slowest: float = SLOWEST,
 ) -> Transient | None:
     """None if there are too few readings. They are evenly spaced, and may end before `now`.
 
-    `unsettled` is how far from its equilibrium the body may have been when the air's series began.
+    `unsettled` bounds how far from its equilibrium the body was when the air's series began.
     """
     if len(time) < 2 * _FEWEST_BINS:
         return None
+    lags = np.geomspace(_FASTEST, slowest, _LAGS)
+    any_sign = lags < min(_ANY_SIGN, slowest / 4)
     grid = np.linspace(air_time[0], now, int((now - air_time[0]) / 10) + 2)
     change = np.interp(grid, air_time, air) - air[0]
     terms = np.hstack(
-        [_lagged(change, grid[1] - grid[0]), np.exp((grid[0] - grid)[:, None] / _LAGS)]
+        [_lagged(change, grid[1] - grid[0], lags), np.exp((grid[0] - grid)[:, None] / lags)]
     )
     size = max(len(time) // _BINS, 2)
 
@@ -66,27 +78,47 @@ def transient(
     seen = binned(kelvin)
     noise = max(1.48 * np.median(np.abs(np.diff(kelvin, 2))) / np.sqrt(6 * size), _LEAST_NOISE)
     sigma = np.hypot(noise, _MISFIT * np.gradient(seen, binned(time)))
-    fit = _Fit(design, seen, sigma, unsettled)
+    fit = _Fit(design, seen, sigma, unsettled, any_sign)
     sigma = sigma * fit.understatement()
-    fit = _Fit(design, seen, sigma, unsettled)
+    fit = _Fit(design, seen, sigma, unsettled, any_sign)
 
     lately, before = (np.interp(now - ago - _AIR_OVER, grid, change).mean() for ago in (0, 120))
-    to_go = np.append(np.full(len(_LAGS), lately), 0 * _LAGS) - terms[-1]
+    to_go = np.append(np.full(_LAGS, lately), np.zeros(_LAGS)) - terms[-1]
     # Parts of both signs can cancel for a moment, so later moments count too.
-    later = (to_go * np.exp(-ahead / np.tile(_LAGS, 2)) for ahead in (0.0, 600.0))
+    later = (to_go * np.exp(-ahead / np.tile(lags, 2)) for ahead in (0.0, 600.0))
     back = max(len(grid) - 1 - round(_RATE_OVER / (grid[1] - grid[0])), 0)
     rate = (terms[-1] - terms[back]) @ fit.best / (now - grid[back])
     # Air that is still moving may move as far again.
     left = max(map(fit.bound, later)) + abs(lately - before)
-    return Transient(float(left), float(abs(rate)), float(fit.level + terms[-1] @ fit.best))
+    shortfall = max(1 - fit.best[:_LAGS].sum() - K95 * _GAIN, 0.0) * abs(lately)
+    expected = fit.level + terms[-1] @ fit.best
+    return Transient(*map(float, (left + shortfall, abs(rate), expected, shortfall)))
 
 
-def _lagged(change: Array, step: float) -> Array:
+def stalled_at(time: Array, kelvin: Array, since: float) -> float:
+    """When a reading stopped more abruptly than a body in steady air can; else infinity.
+
+    The rate of a sum of decaying exponentials never falls by a larger factor than it last did.
+    """
+    edges = np.arange(max(since, time[0]), time[-1] - _RATE_OVER, _RATE_OVER)
+    if len(edges) < 10:
+        return np.inf
+    levels = np.interp(edges[:, None] + np.arange(0, _RATE_OVER, 10), time, kelvin).mean(axis=1)
+    moves = (levels[3:] - levels[:-3]) * np.sign(levels[-1] - levels[0])
+    before, last, then = moves[:-6], moves[3:-3], moves[6:]
+    due = last * np.clip(last / np.maximum(before, 1e-9), 0.0, 1.0)
+    # A coarse thermometer stands still between its steps.
+    least = max(_LEAST_MOVE, 1.5 * np.abs(np.diff(kelvin[time >= edges[0]])).max())
+    stalls = np.flatnonzero((due > least) & (then < 0.2 * due))
+    return float(edges[stalls[0] + 3]) if len(stalls) else np.inf
+
+
+def _lagged(change: Array, step: float, lags: Array) -> Array:
     """(times, lags): exact for air that is linear between its points."""
-    kept = np.exp(-step / _LAGS)
-    share = _LAGS / step * (1 - kept)
+    kept = np.exp(-step / lags)
+    share = lags / step * (1 - kept)
     drives = np.outer(change[1:], 1 - share) + np.outer(change[:-1], share - kept)
-    states = np.zeros((len(change), len(_LAGS)))
+    states = np.zeros((len(change), _LAGS))
     for index, drive in enumerate(drives):
         states[index + 1] = kept * states[index] + drive
     return states
@@ -95,13 +127,20 @@ def _lagged(change: Array, step: float) -> Array:
 class _Fit:
     """Least squares with loose priors, in which a term of either sign is two that are positive."""
 
-    def __init__(self, design: Array, seen: Array, sigma: Array, unsettled: float) -> None:
-        count, weights = len(_LAGS), sigma**-2 / np.sum(sigma**-2)
+    def __init__(
+        self,
+        design: Array,
+        seen: Array,
+        sigma: Array,
+        unsettled: float,
+        any_sign: NDArray[np.bool_],
+    ) -> None:
+        count, weights = _LAGS, sigma**-2 / np.sum(sigma**-2)
         rows = (design - weights @ design) / sigma[:, None]
         target = (seen - weights @ seen) / sigma
-        spread = np.append(np.ones(count), np.full(count, unsettled / np.sqrt(count)))
+        spread = np.append(np.ones(count), np.full(count, unsettled / K95 / np.sqrt(count)))
         total = np.append(np.ones(count), np.zeros(count)) / _GAIN
-        either = np.append(_ANY_SIGN, np.ones(count, bool))
+        either = np.append(any_sign, np.ones(count, bool))
         self._signs = np.hstack([np.eye(2 * count), -np.eye(2 * count)[:, either]])
         self._matrix = np.vstack([rows, total, np.diag(1 / spread)]) @ self._signs
         self._target = np.concatenate([target, [1 / _GAIN], np.zeros(2 * count)])
