@@ -10,6 +10,7 @@ from importlib import import_module
 NAMES = (
     *("startup", "recording", "decoding", "allan", "logs"),
     *("runs", "table_time", "dashboard", "long_capture", "page"),
+    *("soak_time", "thermal_cycle"),
 )
 
 

@@ -25,6 +25,7 @@ from instruments.virtual.thermal import ROOM, BodySpec, ThermalBody, Thermometer
 
 PLATEAUS = ZERO_CELSIUS + np.array([25.0, -40.0, 25.0, 85.0, 25.0])
 MEASURING, AIR_TOLERANCE, LONGEST_SOAK = 180.0, 2.0, 4 * 3600.0
+Row = tuple[str, str, float, str]
 _SAMPLES_IN_STEP = 100
 _CHAMBER = VirtualChamberSpec()
 
@@ -133,27 +134,33 @@ def shortest_fixed(units: list[BodySpec], worst_error: float) -> tuple[float, fl
     return short, SimulatedCycle(units[0], rng).run(fixed(short)).seconds
 
 
-def compare(title: str, cycles: dict[BodySpec, CycleOutcome], allowance: float) -> None:
+def compare(title: str, cycles: dict[BodySpec, CycleOutcome], allowance: float) -> list[Row]:
     errors = np.array([cycle.errors for cycle in cycles.values()])
     held = np.sum(errors <= [cycle.bounds for cycle in cycles.values()])
     hours = np.array([cycle.seconds for cycle in cycles.values()]) / 3600
     print(f"{title}: {hours.mean():.2f} h a cycle, from {hours.min():.1f} to {hours.max():.1f}")
     print(f"  worst error {errors.max():.2f} K; the bound held at {held} of {errors.size} plateaus")
+    rows = []
     for what, worst in (("the same worst error", errors.max()), ("the allowance", allowance)):
         soak, seconds = shortest_fixed(list(cycles), worst)
         ratio = hours.mean() * 3600 / seconds
         print(f"  fixed for {what}: {soak / 60:.0f} min, {seconds / 3600:.2f} h. Ratio {ratio:.2f}")
+        rows.append((f"{title}: chamber time", f"a fixed soak for {what}", ratio, "at most 0.7x"))
+    return rows
 
 
-def main(allowance: float = 0.5, seed: int = 0) -> None:
+def measure(quick: bool = False, allowance: float = 0.5, seed: int = 0) -> list[Row]:
     rng, soak = np.random.default_rng(seed), automatic(Allowance(allowance))
-    cycles = {unit: SimulatedCycle(unit, rng).run(soak) for unit in draw_units(rng)}
-    compare("All units", cycles, allowance)
+    units = draw_units(rng)[:: 7 if quick else 1]
+    cycles = {unit: SimulatedCycle(unit, rng).run(soak) for unit in units}
     plain = {unit: cycle for unit, cycle in cycles.items() if not unit.slow_share}
-    compare("Those with no slow part", plain, allowance)
     declared = {unit: SimulatedCycle(unit, rng, 1200.0).run(soak) for unit in plain}
-    compare("The same, with slowest = 1200", declared, allowance)
+    return [
+        *compare("All units", cycles, allowance),
+        *compare("Units with no slow part", plain, allowance),
+        *compare("The same, with slowest = 1200", declared, allowance),
+    ]
 
 
 if __name__ == "__main__":
-    main(*(kind(text) for kind, text in zip((float, int), sys.argv[1:], strict=False)))
+    measure(False, *(kind(text) for kind, text in zip((float, int), sys.argv[1:], strict=False)))

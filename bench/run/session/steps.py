@@ -100,7 +100,7 @@ class PlanSteps:
         """The last session's reports show the earlier sessions' steps too."""
         earlier = self._unit.earlier.reports if self._session.is_last else []
         session.testscollected += len({report.nodeid for _, report in earlier})
-        self._is_retelling = True
+        self._is_retelling, of_collection = True, session.testsfailed
         for step, report in earlier:
             if report.when == "setup":
                 session.ihook.pytest_runtest_logstart(
@@ -111,7 +111,12 @@ class PlanSteps:
         self._is_retelling = False
         if earlier and self._unit.aborted:
             pytest.exit(self._unit.aborted)
-        return (yield)
+        # pytest takes any failure before its first step for a plan that could not be loaded.
+        retold, session.testsfailed = session.testsfailed - of_collection, of_collection
+        try:
+            return (yield)
+        finally:
+            session.testsfailed += retold
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Wrapper:

@@ -46,6 +46,7 @@ def test_a_limit_can_hold_at_one_plateau_or_across_them(workspace, run_unit):
     limits = workspace.LIMIT + '"custom.lift@15C" = { within = 5, unit = "mg" }'
     record = run_unit(workspace.write(limits=limits + ACROSS.replace("1.2", "0.8")))
     failed = [entry.name for entry in record.measurements if entry.verdict != "PASS"]
+    assert "not run" not in {step.outcome for step in record.steps}
     assert (record.verdict, failed) == ("FAIL", ["custom.lift@15C", "custom.lift@slope"])
 
 
