@@ -122,15 +122,15 @@ def take_over(source: Path, folder: Path, record: Record) -> None:
 
 
 def changes_since(unit: UnitRun) -> str:
-    """What only the live bench can tell apart from the earlier sitting; empty if nothing."""
+    """What only the live bench can tell apart from the first sitting; empty if nothing."""
     if not (sittings := earlier_sittings(unit.folder)):
         return ""
-    then, now = read_record(sittings[-1]), unit.record
+    then, now = read_record(sittings[0]), unit.record
     said = [each["fields"] for each in unit.rig.capture.entries("identity")]
     identities = [{each.role: each.identity for each in r.instruments} for r in (then, now)]
     used = [
         dict(s.beside_plans()) if s else {}
-        for s in map(stored_sources, (sittings[-1], unit.folder))
+        for s in map(stored_sources, (sittings[0], unit.folder))
     ]
     changed = [
         *(["the unit's identity"] if said and said[-1] != then.unit_identity else []),
