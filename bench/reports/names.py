@@ -31,6 +31,10 @@ _SENSORS = ("accel", "gyro", "mag", "hrg")
 
 def plain_name(name: str) -> str:
     """It works by words, so it also serves a plug-in's or a plan's own names."""
+    name, at, where = name.partition("@")
+    if at:
+        place = f"{where} over the plateaus" if where in ("range", "slope") else f"at {where}"
+        return f"{plain_name(name)}, {re.sub(r'(?<=[0-9])C', ' °C', place)}"
     if found := re.fullmatch(r"(.*)\.g_sensitivity\.([xyz])([xyz])", name):
         return f"{plain_name(found[1])} {found[2]} g-sensitivity along {found[3]}"
     if name.startswith("correction."):

@@ -129,8 +129,7 @@ def changes_since(unit: UnitRun) -> str:
     said = [each["fields"] for each in unit.rig.capture.entries("identity")]
     identities = [{each.role: each.identity for each in r.instruments} for r in (then, now)]
     used = [
-        dict(s.beside_plans()) if s else {}
-        for s in map(stored_sources, (sittings[0], unit.folder))
+        dict(s.beside_plans()) if s else {} for s in map(stored_sources, (sittings[0], unit.folder))
     ]
     changed = [
         *(["the unit's identity"] if said and said[-1] != then.unit_identity else []),

@@ -38,6 +38,8 @@ class Census:
             classes = [node.name for node in item.listchain() if isinstance(node, pytest.Class)]
             summary = inspect.getdoc(item.obj) if isinstance(item, pytest.Function) else ""
             title = (summary or "").split("\n")[0]
+            if title and (plateau := self._session.plateau):
+                title = f"At {plateau.tag}: {title}"
             self._functions.add((path, (*classes, getattr(item, "originalname", item.name))))
             item.stash[_EVIDENCE] = self._steps.setdefault(
                 (path, (*classes, item.name)),
