@@ -1,0 +1,1 @@
+"""Sensors over temperature: slopes, ranges, hysteresis, ramps and the model that compensates."""

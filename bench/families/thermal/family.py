@@ -1,0 +1,31 @@
+"""Declares the thermal family."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from bench.config.product import Procedure, Product
+from bench.core.plugins import Family
+from bench.families.thermal.procedure import plateau_motions
+from bench.families.thermal.quantities import QUANTITIES
+from bench.families.thermal.settings import ThermalSettings
+
+if TYPE_CHECKING:
+    from bench.config.station import Station
+    from bench.control.dry_run import DryRun
+
+
+class ThermalSection(ThermalSettings):
+    """The `[thermal]` table with its motions."""
+
+    def procedures(self, product: Product) -> Mapping[str, Procedure]:
+        return plateau_motions(product)
+
+    def unobservable(
+        self, product: Product, station: "Station", dry_runs: Mapping[str, "DryRun"]
+    ) -> Mapping[str, str]:
+        from bench.families.thermal.observability import thermal_gaps
+
+        return thermal_gaps(product, station, dry_runs)
+
+
+FAMILY = Family({"thermal": ThermalSection}, QUANTITIES, "bench.families.thermal.fixtures")

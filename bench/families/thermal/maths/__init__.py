@@ -1,0 +1,1 @@
+"""Estimators of what temperature does to a sensor. They are pure, and work in kelvin and SI."""

@@ -1,0 +1,94 @@
+"""From what was recorded at each plateau to each sensor's values there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bench.capture.segment import Segment
+from bench.control.rig import Rig
+from bench.core.estimate import K95, Estimate
+from bench.families.hrg.pickoff_results import PickoffResults
+from bench.families.hrg.recorded import Recorded
+from bench.families.hrg.rest_results import RestResults
+from bench.families.hrg.settings import HrgSettings, sends_pickoffs
+from bench.families.hrg.spin_results import SpinResults
+from bench.families.thermal.maths.cycle import PlateauValues
+from bench.families.thermal.maths.plateau_fit import Tracks, track_accelerometers, track_gyros
+from bench.families.thermal.procedure import HRG_RESTS, HRG_SPINS, TRIADS
+from bench.families.triad.fitting import observe
+from bench.maths.triad_model import AXES
+from instruments.errors import BenchError
+
+_CANCELS = {"table rate": 0.0, "bench clock": 0.0, "mounting": 0.2, "Earth rate": 0.2}
+"""The share of each of an HRG's errors that differs between plateaus. The last two are of a lean of
+about a degree, and the table leans by up to a tenth of that as it warms."""
+
+
+def segments_of(rig: Rig, sensor: str) -> list[Segment]:
+    names = (HRG_SPINS, HRG_RESTS) if sensor == "hrg" else (TRIADS,)
+    if not all(found := [rig.segments(name) for name in names]):
+        raise BenchError(
+            "a plateau lacks the thermal motions; list test_thermal_plateau.py in the `plans` of "
+            "the product and of its [profile]"
+        )
+    return [segment for each in found for segment in each]
+
+
+def track(rigs: Sequence[Rig], sensor: str) -> Tracks:
+    """`rigs` holds the view of each plateau."""
+    if sensor == "hrg":
+        return _track_resonator(rigs)
+    columns, geometry = [f"{sensor}.{axis}" for axis in AXES], rigs[0].geometry
+    recorded = [segments_of(rig, sensor) for rig in rigs]
+    if len({tuple(segment.label for segment in each) for each in recorded}) > 1:
+        raise BenchError("the plateaus do not hold the same motions")
+    if sensor == "accel":
+        rests = [[segment for segment in each if segment.label == "rest"] for each in recorded]
+        return track_accelerometers([observe(each, columns) for each in rests], geometry)
+    timing = np.array([each[-1].period_accuracy for each in recorded])
+    return track_gyros([observe(each, columns) for each in recorded], geometry, timing)
+
+
+def _track_resonator(rigs: Sequence[Rig]) -> Tracks:
+    measured, tracks = [_measure_resonator(rig) for rig in rigs], {}
+    for quantity in measured[0]:
+        found = [each[quantity] for each in measured]
+        if any(each.span is None for each in found):
+            continue
+        values = np.array([each.value for each in found])
+        size = values.mean() if quantity == "k" else 1.0
+        covariances = {
+            source: np.diag([each.budget.get(source, 0.0) / size / K95 for each in found]) ** 2
+            for source in {source: 0 for each in found for source in each.budget}
+        }
+        axis = rigs[0].product.section(HrgSettings).axis
+        tracks[quantity, axis] = PlateauValues(values / size, covariances, found[0].unit)
+    return tracks
+
+
+def _measure_resonator(rig: Rig) -> dict[str, Estimate]:
+    """With only the errors that differ from plateau to plateau."""
+    settings = rig.product.section(HrgSettings)
+    sends = sends_pickoffs(rig.product, settings.axis)
+    segments_of(rig, "hrg")
+    spun, rested = (
+        Recorded(rig.segments(name), settings.axis, rig.geometry, sends)
+        for name in (HRG_SPINS, HRG_RESTS)
+    )
+    spins = SpinResults(spun, settings, rig.station.config.site.clock_accuracy)
+    scale, k, stored = _differing(spins.scale), spins.ripple.k, None
+    if sends:
+        pickoffs = PickoffResults(spun, rig.product.wire.sample_rate)
+        if (stored := pickoffs.stored_k) and scale.value:
+            # The wave's own turning, whatever the electronics then make of it.
+            budget = {**scale.budget, "pick-offs": scale.value * pickoffs.gearing_uncertainty}
+            k = Estimate.from_budget(scale.value, budget).scaled(stored, "1")
+    rests = RestResults(rested, settings, spins.ripple.k.value, stored)
+    return {"bias": _differing(rests.bias), "scale": scale, "k": k}
+
+
+def _differing(estimate: Estimate) -> Estimate:
+    if estimate.value is None:
+        return estimate
+    budget = {source: part * _CANCELS.get(source, 1.0) for source, part in estimate.budget.items()}
+    return Estimate.from_budget(estimate.value, budget, estimate.unit)
