@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from bench.config import chamber
 from bench.config.product import Procedure, Product
 from bench.core.plugins import Family
 from bench.families.thermal.procedure import plateau_motions
 from bench.families.thermal.quantities import QUANTITIES
 from bench.families.thermal.settings import ThermalSettings
+from instruments.units import to_kelvin
 
 if TYPE_CHECKING:
     from bench.config.station import Station
@@ -19,6 +21,9 @@ class ThermalSection(ThermalSettings):
 
     def procedures(self, product: Product) -> Mapping[str, Procedure]:
         return plateau_motions(product)
+
+    def check_station(self, product: Product, station: "Station") -> None:
+        chamber.check(product, station, [to_kelvin(each, "degC") for each in self.verify])
 
     def unobservable(
         self, product: Product, station: "Station", dry_runs: Mapping[str, "DryRun"]

@@ -20,7 +20,9 @@ from instruments.units import to_kelvin
 _OR_DROP = "; or remove these limits"
 
 
-def thermal_gaps(product: Product, station: Station, dry_runs: Mapping[str, DryRun]) -> dict[str, str]:
+def thermal_gaps(
+    product: Product, station: Station, dry_runs: Mapping[str, DryRun]
+) -> dict[str, str]:
     """The limited names that cannot be observed, each with the cure."""
     causes = list(_causes(product, station, dry_runs))
     return {
@@ -45,7 +47,9 @@ def _causes(
         )
         yield "_hysteresis.", "xyz", cure
     steps = np.diff([ambient, *profile.kelvins])
-    if min(steps.max(), -steps.min()) < LEAST_TRAVEL and not crossed_both_ways(profile.kelvins, ambient):
+    if min(steps.max(), -steps.min()) < LEAST_TRAVEL and not crossed_both_ways(
+        profile.kelvins, ambient
+    ):
         yield "_ramp.", "xyz", "the profile must both heat and cool"
     if not product.header.thermometer.of(product.wire.units()):
         for part in ("_ramp.", "_residual."):
@@ -61,7 +65,11 @@ def _causes(
             for each in takes
             if each.label != "rest"
         ]
-        still = "".join(a for a, most in zip("xyz", np.abs(about).max(0), strict=True) if most < 0.5)
-        cure = "no motor turns the unit about that axis, and a fixture cannot be turned in a chamber"
+        still = "".join(
+            a for a, most in zip("xyz", np.abs(about).max(0), strict=True) if most < 0.5
+        )
+        cure = (
+            "no motor turns the unit about that axis, and a fixture cannot be turned in a chamber"
+        )
         yield "gyro.thermal.scale_", still, cure
         yield "gyro.thermal.nonorthogonality_", "xyz" * bool(still), cure

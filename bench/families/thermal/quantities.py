@@ -39,6 +39,15 @@ QUANTITIES = [
         for kind, unit in units.items()
         for figure in FIGURES[kind]
     ),
+    *(
+        Size(name, SHOWN_IN[sensor][kind], title)
+        for sensor in ("accel", "gyro")
+        for kind in ("bias", "scale")
+        for name, title in {
+            f"correction.{sensor}.thermal.{kind}.{{x,y,z}}": "Largest over the span",
+            f"as_left.{name_of(sensor, kind, 'range', '{x,y,z}')}": "At fresh temperatures",
+        }.items()
+    ),
     Quantity("thermometer.offset", "K", "Above the chamber's air, self-heating included"),
     Size("thermometer.tracking", "K", "Largest departure from that offset"),
 ]

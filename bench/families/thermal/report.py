@@ -84,7 +84,10 @@ class ThermalReport:
 
     def export_model(self) -> None:
         """Put each sensor's polynomials on the record, beside any matrix that is there."""
+        written = self._results.product.section(ThermalSettings).write
         for sensor, each in self._results.sensors.items():
+            if sensor in written:  # whoever applied it as well would correct twice
+                continue
             if each.model is None:
                 self._check.finding(
                     f"No thermal model is given for {sensor}. It needs a thermometer that works, "
@@ -101,14 +104,19 @@ class ThermalReport:
         reference = to_kelvin(over.product.section(ThermalSettings).reference, "degC")
         shown, cooled = cycle.shown(cycle.kelvin), np.diff([cycle.ambient, *cycle.kelvin]) < 0
         cooled = np.where(cycle.side, cycle.side < 0, cooled)
-        grid, nearest = np.linspace(shown.min(), shown.max(), 40), np.abs(shown - reference).argmin()
+        grid, nearest = (
+            np.linspace(shown.min(), shown.max(), 40),
+            np.abs(shown - reference).argmin(),
+        )
         series, columns, orders = [], [], []
         for axis, curve in curves.items():
             zero = curve.values[nearest]
             if curve.residual.value is not None:
                 fitted = polyval(grid - reference, curve.coefficients(reference))
                 line = (fitted - zero) / si_factor(unit)
-                series.append(Series(label="", x=from_kelvin(grid), y=line, style="line", group=axis))
+                series.append(
+                    Series(label="", x=from_kelvin(grid), y=line, style="line", group=axis)
+                )
                 orders.append(f"{curve.order} for {axis}")
             values, reach = np.array([curve.values - zero, curve.uncertainties]) / si_factor(unit)
             series += [

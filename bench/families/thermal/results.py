@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.config.chamber import chamber_options
+from bench.config.chamber import CHAMBER, chamber_options
 from bench.config.product import Product
 from bench.control import thermometer
 from bench.core.estimate import Estimate
@@ -19,7 +19,7 @@ from bench.families.thermal.maths.cycle import ThermalCycle
 from bench.families.thermal.maths.ramps import RampFit, RampSeries, fit_ramps
 from bench.families.thermal.quantities import FIGURES, SHOWN_IN, name_of
 from bench.families.thermal.settings import OFFSET, TRACKING, ThermalSettings, axes_by_sensor
-from bench.families.thermal.tracking import segments_of, track
+from bench.families.thermal.tracking import indicated, track
 from bench.maths.channel_fit import NOT_OBSERVABLE
 from bench.maths.rig_geometry import RigGeometry
 from bench.maths.triad_model import AXES, PAIRS
@@ -47,24 +47,20 @@ class SensorOverTemperature:
 
     @cached_property
     def cycle(self) -> ThermalCycle:
-        product, plateaus, profile = self.product, self.plateaus, profile_of(self.product)
+        plateaus, profile = self.plateaus, profile_of(self.product)
         assert profile
-        options = chamber_options(plateaus[0].rig.station)
-        indicated = None
-        if thermometer.columns(product, self.sensor):
-            recorded = (segments_of(each.rig, self.sensor) for each in plateaus)
-            read = [[thermometer.in_segment(product, s, self.sensor) for s in r] for r in recorded]
-            indicated = np.array([np.mean(each) for each in read])
+        station = plateaus[0].rig.station
+        options = chamber_options(station)
         first = {each.index: n for n, each in enumerate(plateaus) if each.repeats is None}
         return ThermalCycle(
             set_point=np.array([each.set_point for each in plateaus]),
             chamber=np.array([each.air for each in plateaus]),
-            indicated=indicated,
+            indicated=indicated([each.rig for each in plateaus], self.sensor),
             left=np.array([profile.tolerance if p.left is None else p.left for p in plateaus]),
             rate=np.array([each.rate or 0.0 for each in plateaus]),
             time=np.array([(p.start + p.end) / 2 for p in plateaus]) + clock_offsets(plateaus),
             ambient=to_kelvin(options.ambient, "degC"),
-            accuracy=options.accuracy,
+            accuracy=station.auxiliaries[CHAMBER].temperature_accuracy or options.tolerance,
             repeats={n: first[p.repeats] for n, p in enumerate(plateaus) if p.repeats is not None},
         )
 
@@ -87,7 +83,9 @@ class SensorOverTemperature:
             (quantity, axis): ThermalCurve(
                 self.cycle, values, order, self.ramps.get(axis) if quantity == "bias" else None
             )
-            for (quantity, axis), values in track([p.rig for p in self.plateaus], self.sensor).items()
+            for (quantity, axis), values in track(
+                [p.rig for p in self.plateaus], self.sensor
+            ).items()
         }
 
     def figure(self, quantity: str, figure: str, axis: str) -> Estimate:

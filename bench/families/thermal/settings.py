@@ -6,10 +6,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
 
 from bench.config.product import Product, ProductSection
+from bench.families.calibration.settings import dialogue_of
 from bench.families.hrg.settings import HrgSettings
-from bench.families.profile.settings import Celsius, profile_of
+from bench.families.profile.settings import Celsius, ProfileSettings, profile_of
 from bench.families.thermal.maths.curve import too_few_temperatures
 from bench.families.thermal.maths.cycle import DISTINCT, highest_order
+from bench.families.thermal.quantities import name_of
+from instruments.dialogue.declaration import StoreName
 from instruments.schema import Positive
 from instruments.units import SENSOR_UNITS
 
@@ -31,6 +34,10 @@ class ThermalSettings(ProductSection):
     spin: Positive | None = None
     turn: Positive | None = None
     """The gyros' rates. By default as `top_spin` and `top_turn` are chosen in `[rates]`."""
+    write: tuple[Literal["accel", "gyro"], ...] = ()
+    """The triads whose model is written into the unit. Without this, nothing ever is."""
+    verify: Annotated[tuple[Celsius, ...], Field(max_length=20)] = ()
+    """The fresh temperatures at which it is then tested as left."""
 
     @field_validator("order", mode="wrap")
     @classmethod
@@ -73,6 +80,59 @@ class ThermalSettings(ProductSection):
             raise ValueError("the unit sends no temperature, so remove the limits on thermometer.*")
         if self.dwell * product.wire.sample_rate < 8:
             raise ValueError("dwell: too short to hold 8 samples at the unit's sample_rate")
+        self._check_write(product, profile)
+
+    def _check_write(self, product: Product, profile: ProfileSettings) -> None:
+        for name in product.limits:
+            found = re.fullmatch(r"(correction|as_left)\.(\w+)\.thermal\..*", name)
+            if found and found[2] not in self.write:
+                raise ValueError(f'{name} is not written; remove its limit with "{name}" = false')
+        if not self.write:
+            return
+        if "calibration" in product.sections or len(set(self.write)) < len(self.write):
+            raise ValueError("write: name each triad once, in a product with no [calibration]")
+        if product.header.supply is None:
+            raise ValueError("a write is verified over a power cycle, so add a [supply] table")
+        if highest_order(profile.kelvins) < 1:
+            raise ValueError(too_few_temperatures(1, 2))
+        if profile.repeated(product).start:
+            raise ValueError(
+                "write: a plan before the cycle would pass for the unit as left; list it last"
+            )
+        low, high = min(profile.plateaus), max(profile.plateaus)
+        fresh = [
+            each
+            for each in self.verify
+            if low < each < high and all(abs(each - used) >= DISTINCT for used in profile.plateaus)
+        ]
+        if (
+            len(fresh) < len(self.verify)
+            or highest_order(fresh or [0]) < 1
+            or (max(fresh) - min(fresh) < (high - low) / 2)
+        ):
+            raise ValueError(
+                f"verify: give three or more temperatures inside the profile's span, and over at "
+                f"least half of it, that are {DISTINCT:g} K from each other and from every plateau"
+            )
+        for sensor in self.write:
+            if store_of(sensor) not in dialogue_of(product).coefficients:
+                raise ValueError(f"the dialogue has no [dialogue.coefficients.{store_of(sensor)}]")
+            if not product.header.thermometer.of(product.wire.units(), sensor):
+                raise ValueError(f"write: the unit sends no temperature for its {sensor}")
+            for kind, axis in ((kind, axis) for kind in ("bias", "scale") for axis in "xyz"):
+                as_left = f"as_left.{name_of(sensor, kind, 'range', axis)}"
+                for name in (size_name(sensor, kind, axis), as_left):
+                    if name not in product.limits or product.limits[name].ends[1] is None:
+                        raise ValueError(f"{name} needs an upper limit, since {sensor} is written")
+
+
+def store_of(sensor: str) -> StoreName:
+    return "accel_thermal" if sensor == "accel" else "gyro_thermal"
+
+
+def size_name(sensor: str, quantity: str, axis: str) -> str:
+    """The measurement that limits what the unit's model may correct."""
+    return f"correction.{sensor}.thermal.{quantity}.{axis}"
 
 
 def axes_by_sensor(product: Product) -> dict[str, str]:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bench.capture.segment import Segment
+from bench.control import thermometer
 from bench.control.rig import Rig
-from bench.core.estimate import K95, Estimate
+from bench.core.estimate import K95, Array, Estimate
 from bench.families.hrg.pickoff_results import PickoffResults
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.rest_results import RestResults
@@ -32,6 +33,17 @@ def segments_of(rig: Rig, sensor: str) -> list[Segment]:
             "the product and of its [profile]"
         )
     return [segment for each in found for segment in each]
+
+
+def indicated(rigs: Sequence[Rig], sensor: str) -> Array | None:
+    """That sensor's thermometer over the motions at each plateau. None if there is none."""
+    product = rigs[0].product
+    if not thermometer.columns(product, sensor):
+        return None
+    recorded = (segments_of(rig, sensor) for rig in rigs)
+    return np.array(
+        [np.mean([thermometer.in_segment(product, s, sensor) for s in each]) for each in recorded]
+    )
 
 
 def track(rigs: Sequence[Rig], sensor: str) -> Tracks:

@@ -108,7 +108,11 @@ def _stops(seen: Observations) -> Array:
     effects = np.zeros((len(seen), 2 * len(seen)))
     for row in np.flatnonzero((seen.peak_rate > 0) & ~seen.spinning):
         effects[row, 2 * row + 1] = 1
-        goes_back = row and effects[row - 1].any() and abs(seen.table[row, 0] - seen.table[row - 1, 1]) < 0.01
+        goes_back = (
+            row
+            and effects[row - 1].any()
+            and abs(seen.table[row, 0] - seen.table[row - 1, 1]) < 0.01
+        )
         effects[row, 2 * row - bool(goes_back)] = 1 if goes_back else -1
     return np.asarray(effects / seen.duration[:, None])
 
