@@ -17,11 +17,12 @@ from instruments.units import ZERO_CELSIUS, from_kelvin, si_factor
 from instruments.virtual.bench import build_world
 from instruments.virtual.chamber_air import ChamberAir
 from instruments.virtual.physics import turned_by
+from instruments.virtual.sensors.triad import ZERO
 from instruments.virtual.thermal import Surroundings, ThermalBody
 from validation.direct_bench import DirectBench
 
 LOOK_EVERY = 120.0
-"""A run looks four times as often, which would cost the campaign more than all its fits."""
+"""Near the end of a soak. A run looks every 30 s, which would cost more than all the fits."""
 _ARRIVED = 2.0
 _PERIOD_ACCURACY = 3e-5
 
@@ -80,7 +81,8 @@ class DirectCycle(DirectBench):
         )
         shown, found = np.empty(0), None
         while not (found and (self._soak or allowed.admits(found) or len(shown) > 1200)):
-            self._clock.sleep(self._soak or LOOK_EVERY)
+            far = np.clip(found.left / allowed.left if found else 1, 1, 3) ** 1.5
+            self._clock.sleep(self._soak or STEP * round(far * LOOK_EVERY / STEP))
             edges = np.arange(start, self._clock.now(), STEP)
             time = edges[1:] - STEP / 2
             shown = np.append(shown, self._read_thermometer(time[len(shown) :]))
@@ -111,7 +113,7 @@ class DirectCycle(DirectBench):
     def plateaus_of(self, sensors, rng):
         """What the estimators need of a run's plateaus, for a unit with those sensors' specs."""
         drifts = {each.column: self._drift(each, rng) for each in sensors}
-        steady = [each.model_copy(update={"drift": 0.0}) for each in sensors]
+        steady = [each.model_copy(update={"drift": ZERO}) for each in sensors]
         rate = self.product.wire.sample_rate
         quick = [each.build(rng, rate) for each in steady]
         slow = [each.model_copy(update={"resolution": 0.0}).build(rng, 1 / STEP) for each in steady]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bench.capture.samples import Samples
 from bench.capture.segment import Segment
 from bench.control import thermometer
 from bench.control.rig import Rig
@@ -40,10 +41,8 @@ def indicated(rigs: Sequence[Rig], sensor: str) -> Array | None:
     product = rigs[0].product
     if not thermometer.columns(product, sensor):
         return None
-    recorded = (segments_of(rig, sensor) for rig in rigs)
-    return np.array(
-        [np.mean([thermometer.in_segment(product, s, sensor) for s in each]) for each in recorded]
-    )
+    joined = (Samples.join([each.samples for each in segments_of(rig, sensor)]) for rig in rigs)
+    return np.array([thermometer.in_samples(product, each, sensor).mean() for each in joined])
 
 
 def track(rigs: Sequence[Rig], sensor: str) -> Tracks:

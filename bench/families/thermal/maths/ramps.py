@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.legendre import legvander
 
 from bench.core.estimate import K95, Array, Estimate
 from bench.families.thermal.maths.cycle import LEAST_TRAVEL
@@ -42,7 +42,7 @@ class RampFit:
     """One channel over all the ramps of a cycle."""
 
     sensitivity: Estimate
-    """Output for each K/s, in no named unit."""
+    """Output for each K/s, as a mean over the span, in no named unit."""
     walk: float
     """The variance that its random walk gains in a second."""
     steady: float
@@ -51,7 +51,8 @@ class RampFit:
     def drift_covariances(self, time: Array) -> dict[str, Array]:
         since = time - time.min()
         # The steady drift is not taken out, so it must lie well within the interval.
-        steady = 0.7 * self.steady * since
+        # One that does no more than the walk in the whole cycle may have gone unseen.
+        steady = np.sqrt((self.steady**2 + self.walk / max(since.max(), 1.0)) / 2) * since
         return {"drift": self.walk * np.minimum.outer(since, since) + np.outer(steady, steady)}
 
 
@@ -130,8 +131,11 @@ def _modes(ramps: Sequence[RampSeries], leaning: bool) -> tuple[Array, Array, Ar
         for each in kelvin if leaning else ():
             lagged = lagged + (each - lagged) * _STEP / np.array(_TABLE_LAGS)
             table.append(lagged)
+        shapes = legvander(2 * (kelvin - low) / span - 1, _CURVE_ORDER)
         columns = [
-            chebvander(2 * (kelvin - low) / span - 1, _CURVE_ORDER)[:, 1:],
+            shapes[:, 1:],
+            # It may vary with temperature. These average to 0, which leaves its mean over the span.
+            ramp.outputs[:, -1:] * shapes[:, 1:3],
             # Before the cycle the sensor was on no known branch.
             crossing * (reversals < 1),
             crossing * (reversals >= 1),
