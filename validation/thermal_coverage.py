@@ -126,22 +126,21 @@ def truths(cycle, sensor):
 
 
 def ramp_truths(cycle, sensor):
-    """With the thermometer's lag times the mean slope, so only nearly true where that varies."""
-    errors, known = sensor.thermal, truths(cycle, sensor)
-    lag, found = cycle.body.thermometer.lag, {}
-    for index, axis in enumerate("xyz"):
-        slope = known[name_of(sensor.column, "bias", "slope", axis)]
-        if sensor.column == "accel":
-            if axis != "z":
-                continue
-            slope += known["accel.thermal.scale_slope.z"] * cycle.station.config.site.gravity
-        own = errors.ramp[index] * 60 * si_factor(sensor.unit)
-        found[name_of(sensor.column, "bias", "ramp", axis)] = own + lag * slope
-    return found
+    """The planted sensitivity, and the thermometer's lag times the mean slope over the span."""
+    errors, ends = sensor.thermal, np.sort([each.settled for each in cycle.plateaus])[[0, -1]]
+    state = ThermalState(ends, 0 * ends, 0 * ends, ends)
+    at_rest = errors.bias_at(state) + errors.scale_at(state) * (sensor.column == "accel")
+    of_lag = cycle.body.thermometer.lag * (at_rest[1] - at_rest[0]) / np.ptp(ends)
+    found = (np.multiply(errors.ramp, 60) + of_lag) * si_factor(sensor.unit)
+    return {
+        name_of(sensor.column, "bias", "ramp", axis): value
+        for axis, value in zip("xyz", found, strict=True)
+        if sensor.column == "gyro" or axis == "z"
+    }
 
 
 def scores(count, seed):
-    """Each unit's score, and for each of its ramp sensitivities the miss over the half-width."""
+    """Each unit's `Score`."""
     product = load_product("imu-thermal")
     good = load_virtual_unit("imu-thermal/good", product).sensors
     for number in range(count):

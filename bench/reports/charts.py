@@ -123,6 +123,8 @@ def _plot(axes: "Axes", series: Series, look: int, tagged: bool) -> Any:
         # As an image, a cloud of points takes a bounded number of bytes.
         style |= marker | {"linestyle": "none", "rasterized": dense, "zorder": 2}
         style |= {"markersize": 1.8, "alpha": 0.6} if dense else {}
+        if series.hollow:
+            style |= {"markersize": 5.0, "markerfacecolor": "none", "markeredgewidth": 0.7}
     elif series.style == "dashed":
         style |= {"dashes": _DASHES[look % len(_DASHES)]}
     elif tagged:

@@ -23,6 +23,10 @@ _WORDS = {
     "before": "uncorrected",
     "after": "corrected",
     "accel_bias": "accelerometer bias",
+    "bias_ramp": "sensitivity to the ramp",
+    "bias_residual": "bias after compensation",
+    "scale_residual": "scale factor after compensation",
+    "tracking": "tracking error",
     "custom": "",
 }
 _AXIS = re.compile(r"[xyzXYZ]{1,2}|\d+")
@@ -37,8 +41,13 @@ def plain_name(name: str) -> str:
         return f"{plain_name(name)}, {re.sub(r'(?<=[0-9])C', ' °C', place)}"
     if found := re.fullmatch(r"(.*)\.g_sensitivity\.([xyz])([xyz])", name):
         return f"{plain_name(found[1])} {found[2]} g-sensitivity along {found[3]}"
+    if name.startswith("correction.") and ".thermal." in name:
+        return f"{plain_name(name.partition('.')[2].replace('.thermal', ''))} thermal correction"
     if name.startswith("correction."):
         return f"{plain_name(name.partition('.')[2])} correction"
+    if found := re.fullmatch(r"(.*)\.thermal(\.\w+\.[xyz]+)", name):
+        plain = plain_name(found[1] + found[2])
+        return plain if "_ramp." in name or "_residual." in name else f"{plain} over temperature"
     parts = name.split(".")
     # The axis stands behind its sensor.
     sensor = next((i for i, part in enumerate(parts) if part.endswith(_SENSORS)), None)
