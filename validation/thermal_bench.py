@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
-from bench.families.profile.procedure import JUST_SOAKED, JUST_SWITCHED_ON
-from bench.families.profile.ramp import STEP, Ramp
-from bench.families.profile.settings import profile_of
-from bench.families.profile.soak import SoakReadings, allowance
 
 from bench.config.chamber import CHAMBER
 from bench.control.emulation import place_of
 from bench.core.estimate import K95
+from bench.families.profile.procedure import JUST_SOAKED, JUST_SWITCHED_ON
+from bench.families.profile.ramp import STEP, ThermalRamp
+from bench.families.profile.settings import profile_of
+from bench.families.profile.soak import SoakReadings, allowance
 from bench.families.thermal.procedure import TRIADS, plateau_motions
 from instruments.units import ZERO_CELSIUS, from_kelvin, si_factor
 from instruments.virtual.bench import build_world
@@ -157,5 +157,5 @@ class DirectCycle(DirectBench):
             sitting=0,
             repeats=None,
             rig=rig,
-            ramp=Ramp(time, on_ramp, recorded.thermometer, recorded.air),
+            ramp=ThermalRamp(time, on_ramp, recorded.thermometer, recorded.air),
         )

@@ -3,7 +3,7 @@
     python -m validation.thermal_coverage [UNITS] [--seed N]
 
 Every ten units have a station, a chamber, a thermal body and a thermometer of their own, and share
-one cycle. Most cycles soak by the real rule. The rest are cut short, which leaves a large transient.
+one cycle. Most cycles soak by the real rule. The rest are cut short, far from settled.
 """
 
 import argparse

@@ -36,6 +36,7 @@ FAMILIES: PluginGroup[Family] = PluginGroup(
             "profile",
             "redundancy",
             "temperature",
+            "thermal",
             "triad",
         )
     },

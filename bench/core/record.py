@@ -78,6 +78,7 @@ class Series(Entry):
     low: Points | None = Field(None, description="With `high`, each point's 95 % interval.")
     high: Points | None = None
     group: str = Field("", description="Series of one group share a colour.")
+    hollow: bool = Field(False, description="Its points are drawn as outlines.")
 
 
 class Chart(Entry):

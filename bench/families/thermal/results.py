@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,8 @@ class SensorOverTemperature:
     def ramps(self) -> dict[str, RampFit]:
         """By axis. Empty if the ramps were too short."""
         level = level_axes(self.plateaus[0].rig.geometry) if self.sensor == "accel" else ""
-        has_own, fits = self.cycle.gain is not None, {}
+        has_own = self.cycle.gain is not None
+        fits: dict[str, RampFit] = {}
         for axes, leaning in (([a for a in self.axes if a not in level], False), (level, True)):
             series = [self._series(each, axes, has_own) for each in self.plateaus if axes]
             # The sensor lags the air, much as the table does.
@@ -191,7 +193,7 @@ def level_axes(geometry: RigGeometry) -> str:
 def clock_offsets(plateaus: Sequence[Plateau]) -> list[float]:
     """What makes each plateau's times run on from those of the sitting before."""
     offsets = [0.0]
-    for before, plateau in zip(plateaus, plateaus[1:], strict=False):
+    for before, plateau in pairwise(plateaus):
         offsets.append(offsets[-1] + before.end * (plateau.sitting != before.sitting))
     return offsets
 

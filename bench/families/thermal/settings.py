@@ -136,7 +136,7 @@ def size_name(sensor: str, quantity: str, axis: str) -> str:
 
 
 def axes_by_sensor(product: Product) -> dict[str, str]:
-    """The sensors that are tested over temperature. Of an HRG, only the one that the table spins."""
+    """The sensors that are tested over temperature. Of an HRG, only the one that is spun."""
     found = {sensor: "xyz" for sensor in ("accel", "gyro") if product.has_triad(sensor)}
     if "hrg" in product.sections:
         found["hrg"] = product.section(HrgSettings).axis

@@ -61,7 +61,8 @@ def track(rigs: Sequence[Rig], sensor: str) -> Tracks:
 
 
 def _track_resonator(rigs: Sequence[Rig]) -> Tracks:
-    measured, tracks = [_measure_resonator(rig) for rig in rigs], {}
+    measured = [_measure_resonator(rig) for rig in rigs]
+    tracks: Tracks = {}
     for quantity in measured[0]:
         found = [each[quantity] for each in measured]
         if any(each.span is None for each in found):

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
+from numpy.typing import NDArray
 
 from bench.core.estimate import K95, Array, Estimate
 from bench.families.thermal.maths.cycle import PlateauValues, ThermalCycle
@@ -53,7 +54,7 @@ class ThermalCurve:
         self._met = self.values - local * (cycle.kelvin - self.temperatures[cycle.groups])
         own = {**measured.covariances, **(ramps.drift_covariances(cycle.time) if ramps else {})}
         self.covariances = {s: cycle.joining @ each @ cycle.joining.T for s, each in own.items()}
-        self.covariances |= self._of_temperature(local, ramps)
+        self.covariances |= self._of_temperature(np.asarray(local, float), ramps)
 
     @cached_property
     def slope(self) -> Estimate:
@@ -89,7 +90,7 @@ class ThermalCurve:
         # Only pairs that could be the largest matter, and a long cycle has very many others.
         reach = K95 * np.sqrt(np.maximum(sum(variances.values()), 0))
 
-        def largest_of(pairs: Array) -> Estimate:
+        def largest_of(pairs: NDArray[np.bool_]) -> Estimate:
             near = pairs & (sizes + 2 * reach >= (sizes - 2 * reach)[pairs].max())
             return self._largest(sizes[near], {s: np.diag(v[near]) for s, v in variances.items()})
 

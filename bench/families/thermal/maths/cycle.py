@@ -139,7 +139,7 @@ class ThermalCycle:
 
     @property
     def thermometer_tracking(self) -> Estimate:
-        """How far that difference strays from its mean: a gain error, a bend, or a stuck reading."""
+        """How far that difference strays from its mean: a gain error, or a stuck reading."""
         if self.indicated is None or not np.isfinite(self.indicated).all():
             return Estimate.unobservable("the unit sent no temperature at some plateau", "K")
         errors = self.indicated - self.chamber

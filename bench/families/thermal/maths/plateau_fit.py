@@ -123,7 +123,7 @@ def _against_gravity(seen: Observations, rig: RigGeometry) -> _Solved:
     for number in range(_PASSES):
         # The lean is looked for only once the matrix is roughly known, whatever the mounting.
         design = _gravity_design(attitude, gravity, matrix * bool(number))
-        gain = np.linalg.pinv(design)
+        gain = np.asarray(np.linalg.pinv(design), float)
         found = gain @ outputs
         matrix = found[:12].reshape(3, 4)[:, :3]
         gravity = rotation_matrix(found[12] * X + found[13] * Y) @ gravity
@@ -161,7 +161,7 @@ def _scatter(solved: Sequence[_Solved], shapes: Sequence[Array]) -> Array:
     residuals = np.array([each.residuals for each in solved])
     residuals -= residuals.mean(axis=0)
     leftover, repeats = solved[0].leftover, max(len(solved) - 1, 1)
-    known = np.mean([sum(each.known.values()) for each in solved], axis=0)
+    known = np.mean([np.sum([*each.known.values()], axis=0) for each in solved], axis=0)
     excess = residuals.T @ residuals / repeats - leftover @ known @ leftover.T
     seen = np.column_stack([(leftover @ shape @ leftover.T).ravel() for shape in shapes])
     live = np.linalg.norm(seen, axis=0) > 0
@@ -170,9 +170,9 @@ def _scatter(solved: Sequence[_Solved], shapes: Sequence[Array]) -> Array:
         sizes[live] = np.linalg.lstsq(seen[:, live], excess.ravel())[0]
         if sizes.min() >= 0:
             # Few plateaus may agree by chance, as Student's t allows for.
-            return np.tensordot(sizes, np.array(shapes), 1) * (1 + 2 / repeats)
+            return np.asarray(np.tensordot(sizes, np.array(shapes), 1) * (1 + 2 / repeats))
         live &= sizes > 0
-    return np.zeros_like(known)
+    return np.zeros(known.shape)
 
 
 def _tracks(
