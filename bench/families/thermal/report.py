@@ -7,7 +7,7 @@ from bench.control import thermometer
 from bench.core.checks import Checks
 from bench.core.estimate import Array
 from bench.core.record import Chart, Series, Table
-from bench.families.thermal.maths.curve import ThermalCurve
+from bench.families.thermal.maths.curve import CycleCurve
 from bench.families.thermal.quantities import SHOWN_IN
 from bench.families.thermal.results import (
     SensorOverTemperature,
@@ -98,7 +98,7 @@ class ThermalReport:
             self._check.correction(sensor, {**known, "thermal": each.model})
 
     def _plot(
-        self, over: SensorOverTemperature, quantity: str, curves: dict[str, ThermalCurve]
+        self, over: SensorOverTemperature, quantity: str, curves: dict[str, CycleCurve]
     ) -> None:
         cycle, unit = over.cycle, SHOWN_IN[over.sensor][quantity]
         reference = to_kelvin(over.product.section(ThermalSettings).reference, "degC")

@@ -15,7 +15,7 @@ from bench.core.estimate import Estimate
 from bench.families.outputs.columns import OUTPUT_UNITS
 from bench.families.profile.plateau import Plateau
 from bench.families.profile.settings import profile_of
-from bench.families.thermal.maths.curve import ThermalCurve
+from bench.families.thermal.maths.curve import CycleCurve
 from bench.families.thermal.maths.cycle import ThermalCycle
 from bench.families.thermal.maths.ramps import RampFit, RampSeries, fit_ramps
 from bench.families.thermal.quantities import FIGURES, SHOWN_IN, name_of
@@ -78,11 +78,11 @@ class SensorOverTemperature:
         return fits
 
     @cached_property
-    def curves(self) -> dict[tuple[str, str], ThermalCurve]:
+    def curves(self) -> dict[tuple[str, str], CycleCurve]:
         """By quantity and axis, of all that the station's motions show."""
         order = self.product.section(ThermalSettings).fixed_order
         return {
-            (quantity, axis): ThermalCurve(
+            (quantity, axis): CycleCurve(
                 self.cycle, values, order, self.ramps.get(axis) if quantity == "bias" else None
             )
             for (quantity, axis), values in track(

@@ -15,7 +15,7 @@ from bench.families.calibration.correction import NewCoefficients, stored_as_fou
 from bench.families.calibration.settings import dialogue_of
 from bench.families.profile.plateau import plateaus_of
 from bench.families.profile.procedure import soak_at
-from bench.families.thermal.maths.curve import ThermalCurve
+from bench.families.thermal.maths.curve import CycleCurve
 from bench.families.thermal.maths.cycle import ThermalCycle
 from bench.families.thermal.procedure import plateau_motions
 from bench.families.thermal.quantities import name_of
@@ -89,7 +89,7 @@ def as_left(rig: Rig, results: ThermalResults) -> dict[str, Estimate]:
             found = Estimate.unobservable("the sensor or its thermometer no longer works")
             if (values := tracks.get((quantity, axis))) and cycle.gain is not None:
                 ramps = before.ramps.get(axis) if quantity == "bias" else None
-                found = ThermalCurve(cycle, values, ramps=ramps).range
+                found = CycleCurve(cycle, values, ramps=ramps).range
             named[f"as_left.{name_of(sensor, quantity, 'range', axis)}"] = found
     return named
 

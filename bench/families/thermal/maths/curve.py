@@ -25,7 +25,7 @@ _LOOP_OPENS = 10.0
 _GRID = 61
 
 
-class ThermalCurve:
+class CycleCurve:
     """A quantity over a cycle of at least two temperatures.
 
     Hysteresis loops close at the coldest and the hottest plateau. The slope and the polynomial go
