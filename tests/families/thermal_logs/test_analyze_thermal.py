@@ -72,6 +72,24 @@ def test_what_cannot_be_right_is_refused(analyze, log, keys, options, cause):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "verdict"),
+    [
+        ({}, "PASS"),
+        ({"slope": 0.02}, "FAIL"),
+        ({"loop": 0.2}, "FAIL"),
+        ({"celsius": UP}, "ERROR"),
+        ({"heading": "temp"}, "ERROR"),
+        ({"celsius": CYCLE / 2 + 10}, "ERROR"),
+    ],
+    ids=["good", "steep", "loop", "one direction", "no unit", "narrow span"],
+)
+def test_a_product_s_limits(analyze, log, keys, verdict):
+    analyze(*log(**{"slope": 5e-4} | keys), "--product", "imu-thermal", "--partial")
+    assert analyze.record.get("verdict") == verdict, analyze.err
+
+
+@pytest.mark.slow
 def test_the_line_through_a_parabola_has_its_slope_at_the_middle(analyze, log):
     found = analyze(*log(slope=1e-4 * (CYCLE - 25)), "--reference-temperature", 60)
     assert found["slope.gyro_x"] == pytest.approx(2e-4 * 35, abs=2e-5)
