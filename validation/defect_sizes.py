@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from bench.config.product import load_product
+from bench.control import thermometer
 from bench.families.outputs.whole_stream import WholeStream
 from instruments.units import si_factor
 from instruments.virtual.defects import DefectSpec
@@ -39,6 +40,8 @@ class DefectCase:
         """The measurements that should catch it."""
         if not self.defect.column:
             return {"link.lost"}
+        if "." not in self.defect.column:
+            return {"thermometer.offset", "thermometer.tracking"}
         sensor, axis, *pickoff = self.defect.column.split(".")
         if axis == "suspects":
             return {"healthy.alarm_share" if self.name in _ALARMS else "fault.missed"}
@@ -57,6 +60,9 @@ def defect_cases(replay):
     stream = WholeStream(replay.rig())
     stretches = list(filter(None, map(stream.stretch, stream.framesets())))
     for column in columns:
+        if column in thermometer.columns(product):
+            yield from _of_thermometer(column, load_product(product.name).limits)
+            continue
         factor = si_factor(product.wire.units()[column])
         values = np.concatenate([each.columns[column] for each in stretches]) / factor
         sizer = _status if column.endswith(".suspects") else _sensor
@@ -78,6 +84,14 @@ def defect_cases(replay):
     for column in (each for each in columns if each.endswith(".suspects")):
         alarm = DefectSpec(kind="bias", column=column, size=1, above=_MOVING)
         yield DefectCase("flags in motion", alarm)
+
+
+def _of_thermometer(column, limits):
+    """Those that its mean shows, over a span of 125 K. The rail is at 60 °C."""
+    gain = 1 + TIMES * limits["thermometer.tracking"].upper / 62.5
+    offset = TIMES * limits["thermometer.offset"].within
+    for kind, size in {"bias": offset, "scale": gain, "clipping": 60}.items():
+        yield DefectCase(kind, DefectSpec(kind=kind, column=column, size=size))
 
 
 class _Tolerances:

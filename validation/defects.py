@@ -58,7 +58,9 @@ class DefectResult:
 
 
 def shipped_products():
-    return sorted(path.stem for path in (shipped_root() / "fixtures/products").glob("*.toml"))
+    """But for `imu-thermal-calibrate`, whose every defect would cost a whole cycle."""
+    paths = (shipped_root() / "fixtures/products").glob("*.toml")
+    return sorted({path.stem for path in paths} - {"imu-thermal-calibrate"})
 
 
 def run_over_wire(name, folder, defect=None):

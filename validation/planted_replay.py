@@ -6,6 +6,7 @@ sensors are kept, no pytest session is started, and the first failed limit ends 
 
 import copy
 import inspect
+import re
 import runpy
 from contextlib import ExitStack
 from dataclasses import fields, replace
@@ -21,7 +22,9 @@ from bench.control.rig import Rig
 from bench.core.catalogue import catalogue
 from bench.core.checks import Checks
 from bench.core.record import Verdict
+from bench.families.profile.settings import profile_of
 from bench.families.redundancy import calibration
+from bench.families.thermal.settings import ThermalSettings
 from bench.families.triad import fitting
 from bench.run.session.family_fixtures import fixture_modules
 from bench.storage.folder import stored_product, stored_station
@@ -30,6 +33,7 @@ from instruments.virtual.defects import Defects
 from instruments.wire.format import RAISE_FLAG
 
 PASSED = (Verdict.PASS, "")
+_THERMAL = re.compile(ThermalSettings.implied_by)
 
 
 class _FirstFailure(BaseException):
@@ -51,6 +55,13 @@ class PlantedReplay:
         self.product = stored_product(folder, self.record.product)
         self._station = stored_station(folder)
         self._capture = Capture(folder, self.product, self._station)
+        plans = self.product.plan_files()
+        if profile := profile_of(self.product):
+            # Only the test in the room, before the cycle. What passes that is run over the wire.
+            plans = plans[: profile.repeated(self.product).start]
+            self._capture = self._capture.part("")
+            limits = {n: e for n, e in self.product.limits.items() if not _THERMAL.match(n)}
+            self.product = replace(self.product, limits=limits)
         self._capture.stream.catch_up()
         self._rows = _joined(list(self._capture.stream.frames()))
         read = self._capture.readback()
@@ -65,7 +76,7 @@ class PlantedReplay:
         }
         self._steps = [
             step
-            for plan in self.product.plan_files()
+            for plan in plans
             for name, step in runpy.run_path(str(plan)).items()
             if name.startswith("test_")
         ]

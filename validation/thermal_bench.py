@@ -18,7 +18,7 @@ from instruments.virtual.bench import build_world
 from instruments.virtual.chamber_air import ChamberAir
 from instruments.virtual.physics import turned_by
 from instruments.virtual.sensors.triad import ZERO
-from instruments.virtual.thermal import Surroundings, ThermalBody
+from instruments.virtual.thermal import BenchAir, ThermalBody
 from validation.direct_bench import DirectBench
 
 LOOK_EVERY = 120.0
@@ -48,17 +48,17 @@ class DirectCycle(DirectBench):
     def __init__(self, product, station, spec, body, rng, soak=None):
         """`soak` is in seconds. Without it, the product's limits decide as in a run."""
         self.body, self._soak, self._rng, self.plateaus = body, soak, rng, []
-        self._surroundings, self._mounting = Surroundings(), rng.normal(0, 0.4, 3)
+        self._bench_air, self._mounting = BenchAir(), rng.normal(0, 0.4, 3)
         accuracy = station.auxiliaries[CHAMBER].temperature_accuracy
         self._offset, self._gain = rng.normal(0, accuracy / K95 / np.sqrt(2), 2) / [1, 62.5]
-        super().__init__(product, station, spec, air=self._surroundings)
+        super().__init__(product, station, spec, air=self._bench_air)
 
     def procedures(self):
         return {TRIADS: self._cycle}
 
     def _cycle(self, motion):
         chamber = self.spec.chamber.model_copy(update={"sensor_offset": 0.0})
-        self.air = self._surroundings.air = ChamberAir(chamber, self._clock)
+        self.air = self._bench_air.air = ChamberAir(chamber, self._clock)
         self._body = ThermalBody(self.body, self.air)
         # Means of ten seconds hold none of the floor's vibration.
         calm = self.spec.model_copy(update={"floor_vibration": 0.0, "floor_rocking": 0.0})
@@ -89,8 +89,8 @@ class DirectCycle(DirectBench):
             air = self.air.temperature(edges)
             air += self._error(air)
             readings = SoakReadings(time, shown, edges, air.round(1), time[-1], before)
-            if self._soak or not readings.clearly_beyond(allowed):
-                found = readings.transient(self._clock.now())
+            now = self._clock.now()
+            found = readings.transient(now) if self._soak else readings.worth_a_look(now, allowed)
         on_ramp = self._feel(self._at_rest, edges)
         return RecordedPlateau(
             kelvin, true + self.body.self_heating, on_ramp, shown, air[1:], found

@@ -4,7 +4,7 @@ from functools import partial
 
 from bench.core.log_summary import log_summary
 from bench.core.record import Curve, Instrument, Record
-from bench.reports import wording
+from bench.reports import plateaus, wording
 from bench.reports.coefficients import grid
 from bench.reports.names import plain_name
 from bench.reports.pages import environment
@@ -18,6 +18,7 @@ def render_certificate(record: Record) -> str:
     has_limits = any(entry.verdict for entry in record.measurements)
     leading = [part.only(limited=True) for part in parts] if has_limits else parts
     further = [part.only(limited=False) for part in parts] if has_limits else []
+    leading, at_plateaus = plateaus.split(leading)
     return template.render(
         record=record,
         heading=wording.heading(record),
@@ -25,7 +26,9 @@ def render_certificate(record: Record) -> str:
         marks=wording.marks(record),
         meaning=wording.meaning(record),
         tally=wording.tally(record),
-        reasons=[_in_plain_words(reason, record) for reason in record.reasons],
+        reasons=[_in_plain_words(reason, record) for reason in plateaus.folded(record.reasons)],
+        findings=plateaus.folded(record.findings),
+        at_plateaus=at_plateaus,
         notices=wording.notices(record),
         temperature=wording.temperature(record),
         method=wording.method(record),

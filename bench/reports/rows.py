@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from bench.core.catalogue import find_quantity
+from bench.core.limits import ACROSS, AT
 from bench.core.record import Chart, Measurement, Record, Step, Table, Verdict
 from bench.core.rounding import Rounded, limits_text, rounded, span
 from bench.reports.names import plain_name, without_axis
@@ -131,7 +132,10 @@ def budget_lines(rows: list[Row]) -> list[tuple[str, str, str]]:
     """A name, a dotted name and a budget for each quantity. Its axes share a line."""
     alike: dict[str, list[Row]] = {}
     for each in filter(lambda each: each.shares, rows):
-        alike.setdefault(without_axis(each.entry.name), []).append(each)
+        name, _, where = each.entry.name.partition(AT)
+        # So do its plateaus.
+        stem = each.entry.name if where in ACROSS else without_axis(name)
+        alike.setdefault(stem, []).append(each)
     lines = []
     for stem, group in alike.items():
         parts = [dict(each.shares) for each in group]

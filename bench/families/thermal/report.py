@@ -94,8 +94,9 @@ class ThermalReport:
                     "three temperatures, and the bias and scale factor of every axis."
                 )
                 continue
-            known = self._check.corrections.get(sensor, {})
-            self._check.correction(sensor, {**known, "thermal": each.model})
+            key = f"hrg.{each.axes}" if sensor == "hrg" else sensor
+            known = self._check.corrections.get(key, {})
+            self._check.correction(key, {**known, "thermal": each.model})
 
     def _plot(
         self, over: SensorOverTemperature, quantity: str, curves: dict[str, CycleCurve]

@@ -116,7 +116,7 @@ class SensorOverTemperature:
             "range": from_kelvin(ends).round(2).tolist(),
             "bias": padded[: len(self.axes)],
             "scale": padded[len(self.axes) :],
-        } | ({"axes": self.axes} if self.sensor == "hrg" else {})
+        }
 
     def _series(self, plateau: Plateau, axes: Sequence[str], has_own: bool) -> RampSeries:
         ramp, kelvin = plateau.ramp, plateau.ramp.air

@@ -1,0 +1,115 @@
+import json
+
+import pytest
+
+from bench.config.product import load_product
+from bench.core.record import Verdict
+from bench.reports.certificate import render_certificate
+from instruments.errors import InputError
+from validation.coverage_tally import Tally
+from validation.thermal_coverage import scores
+
+SHORT = "[profile]\nplateaus = [-10, 25, 60, 25]\nsoak = 600\n"
+
+
+def product(tmp_path, text, parent="imu-thermal"):
+    (path := tmp_path / "own.toml").write_text(f'extends = "{parent}"\n{text}\n')
+    return path
+
+
+def unit(tmp_path, parent, text=""):
+    """One that settles within the short soak."""
+    path = tmp_path / f"{parent.replace('/', '-')}.toml"
+    path.write_text(f'extends = "{parent}"\n[thermal]\ntime_constant = 70\nslow_share = 0\n{text}')
+    return path
+
+
+def failed(record):
+    return {each.name for each in record.measurements if each.verdict == Verdict.FAIL}
+
+
+@pytest.mark.parametrize(
+    ("parent", "text", "words"),
+    [
+        ("imu-thermal", "[thermal]\norder = 4", "order 4 needs 6 different temperatures"),
+        ("imu-thermal", "[profile]\nplateaus = [-40, 85, 83]", "order 1 needs 3 different"),
+        ("imu-thermal", '[limits]\n"thermometer.tracking" = false', "rests on the unit's therm"),
+        ("imu", "[thermal]", r"needs a \[profile\]"),
+        ("hrg-thermal", '[limits]\n"hrg.thermal.k_range.x" = {upper=1, unit="%"}', "cannot be m"),
+        ("imu-thermal-calibrate", "[thermal]\nverify = [70, 26, -25]", "from every plateau"),
+        ("imu-thermal-calibrate", '[thermal]\nwrite = ["gyro"]', "is not written"),
+        ("imu-thermal-calibrate", '[limits]\n"correction.gyro.thermal.bias.x" = false', "upper"),
+        ("imu-thermal-calibrate", 'plans = ["test_gyro.py", "test_thermal_plateau.py"]', "as left"),
+    ],
+)
+def test_a_product_that_cannot_deliver_is_refused(tmp_path, parent, text, words):
+    with pytest.raises(InputError, match=words):
+        load_product(product(tmp_path, text, parent))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[profile]\nplateaus = [-40, 25, 85]", "both by heating and by cooling"),
+        ('[limits]\n"accel.thermal.bias_ramp.x" = {within=1, unit="mg/(K/min)"}', "table's lean"),
+    ],
+)
+def test_what_cannot_be_observed_is_refused_before_anything_moves(run_unit, tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        run_unit(product(tmp_path, text), station="virtual-thermal")
+
+
+@pytest.mark.slow
+def test_the_good_unit_passes_and_each_defect_fails_by_name(run_unit, tmp_path):
+    aims = {
+        "good": None,
+        "bias-slope": "gyro.thermal.bias_slope.y",
+        "scale-slope": "accel.thermal.scale_slope.x",
+        "hysteresis": "gyro.thermal.bias_hysteresis.z",
+        "stuck-thermometer": "thermometer.tracking",
+    }
+    units = [unit(tmp_path, f"imu-thermal/{name}") for name in aims]
+    serials = [f"SN{number}" for number in range(len(aims))]
+    good = run_unit(product(tmp_path, SHORT), units, serials, station="virtual-thermal")
+    assert good.verdict == Verdict.PASS, good.reasons
+    for aim, outcome in list(zip(aims.values(), run_unit.outcomes, strict=True))[1:]:
+        assert outcome.record.verdict == Verdict.FAIL and aim in failed(outcome.record)
+    assert "thermal" not in run_unit.outcomes[-1].record.corrections["gyro"]
+    assert good.corrections["accel"]["thermal"]["scale"][0][1] == pytest.approx(25e-6, rel=0.1)
+    assert "Temperature" not in [each.subject for each in good.not_tested]
+    leading, _, annexes = render_certificate(good).partition("Annex A.")
+    assert (leading.count("link.lost@"), annexes.count("link.lost@") >= 4) == (1, True)
+
+
+@pytest.mark.slow
+def test_the_model_is_written_and_judged_as_left(run_unit, tmp_path):
+    huge = "[gyro.thermal]\nbias = [0.02]"
+    units = [unit(tmp_path, f"imu-thermal/{name}") for name in ("good", "ignores-model")]
+    units.append(unit(tmp_path, "imu-thermal/bias-slope", huge))
+    own = product(tmp_path, f"{SHORT}[thermal]\nverify = [50, 15, -3]", "imu-thermal-calibrate")
+    run_unit(own, units, ["SN1", "SN2", "SN3"], station="virtual-thermal")
+    good, deaf, damaged = (each.record for each in run_unit.outcomes)
+    assert (good.verdict, good.coefficients.state) == (Verdict.PASS, "verified"), good.reasons
+    assert good.coefficients.wanted["gyro_thermal"]["bias1.x"] == pytest.approx(0.12, rel=0.15)
+    assert "thermal" not in json.dumps(good.corrections)
+    assert "as_left.accel.thermal.scale_range.x" in failed(deaf)
+    assert "correction.gyro.thermal.bias.x" in failed(damaged)
+    assert (damaged.verdict, damaged.coefficients.state) == (Verdict.FAIL, "unchanged")
+
+
+@pytest.mark.slow
+def test_a_resonator_with_a_drifting_k_fails_by_name(run_unit, tmp_path):
+    record = run_unit(
+        product(tmp_path, SHORT, "hrg-thermal"), unit(tmp_path, "hrg-thermal/k-slope")
+    )
+    assert failed(record) == {"hrg.thermal.k_slope.z"}
+    slopes = {each.name: each.value for each in record.measurements}
+    assert slopes["hrg.thermal.k_slope.z"] == pytest.approx(-8, abs=0.7)
+    assert slopes["hrg.thermal.scale_slope.z"] == pytest.approx(3 - 8, abs=0.7)
+
+
+@pytest.mark.slow
+def test_a_sample_of_the_coverage_campaign():
+    covered = Tally(scores(10, seed=3)).covered
+    assert len(covered) == 18 and sum(covered.values()) / len(covered) > 0.9
