@@ -65,7 +65,5 @@ def write_thermal_model(rig: Rig, new_thermal_model: NewCoefficients) -> Callabl
 @pytest.fixture(scope="session")
 def thermal_as_left(rig: Rig, thermal: ThermalResults) -> dict[str, Estimate]:
     """By name, the ranges at the fresh temperatures of `verify`. It takes the chamber there."""
-    for phase, procedures in writing.verification(rig.product).items():
-        for name, procedure in procedures.items():
-            rig.during(phase).perform(name, procedure)
+    rig.perform(writing.AS_LEFT, lambda motion: writing.verify(motion, rig.product))
     return writing.as_left(rig, thermal)

@@ -20,7 +20,7 @@ from bench.families.thermal.maths.cycle import ThermalCycle
 from bench.families.thermal.maths.ramps import RampFit, RampSeries, fit_ramps
 from bench.families.thermal.quantities import FIGURES, SHOWN_IN, name_of
 from bench.families.thermal.settings import OFFSET, TRACKING, ThermalSettings, axes_by_sensor
-from bench.families.thermal.tracking import indicated, track
+from bench.families.thermal.tracking import indicated, segments_of, track
 from bench.maths.channel_fit import NOT_OBSERVABLE
 from bench.maths.rig_geometry import RigGeometry
 from bench.maths.triad_model import AXES, PAIRS
@@ -52,11 +52,12 @@ class SensorOverTemperature:
         assert profile
         station = plateaus[0].rig.station
         options = chamber_options(station)
+        recorded = [segments_of(each.rig, self.sensor) for each in plateaus]
         first = {each.index: n for n, each in enumerate(plateaus) if each.repeats is None}
         return ThermalCycle(
             set_point=np.array([each.set_point for each in plateaus]),
             chamber=np.array([each.air for each in plateaus]),
-            indicated=indicated([each.rig for each in plateaus], self.sensor),
+            indicated=indicated(self.product, recorded, self.sensor),
             left=np.array([profile.tolerance if p.left is None else p.left for p in plateaus]),
             rate=np.array([each.rate or 0.0 for each in plateaus]),
             time=np.array([(p.start + p.end) / 2 for p in plateaus]) + clock_offsets(plateaus),

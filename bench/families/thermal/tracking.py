@@ -6,6 +6,7 @@ import numpy as np
 
 from bench.capture.samples import Samples
 from bench.capture.segment import Segment
+from bench.config.product import Product
 from bench.control import thermometer
 from bench.control.rig import Rig
 from bench.core.estimate import K95, Array, Estimate
@@ -18,8 +19,11 @@ from bench.families.thermal.maths.cycle import PlateauValues
 from bench.families.thermal.maths.plateau_fit import Tracks, track_accelerometers, track_gyros
 from bench.families.thermal.procedure import HRG_RESTS, HRG_SPINS, TRIADS
 from bench.families.triad.fitting import observe
+from bench.maths.rig_geometry import RigGeometry
 from bench.maths.triad_model import AXES
 from instruments.errors import BenchError
+
+Plateaus = Sequence[Sequence[Segment]]
 
 _CANCELS = {"table rate": 0.0, "bench clock": 0.0, "mounting": 0.2, "Earth rate": 0.2}
 """The share of each of an HRG's errors that differs between plateaus. The last two are of a lean of
@@ -36,12 +40,11 @@ def segments_of(rig: Rig, sensor: str) -> list[Segment]:
     return [segment for each in found for segment in each]
 
 
-def indicated(rigs: Sequence[Rig], sensor: str) -> Array | None:
+def indicated(product: Product, recorded: Plateaus, sensor: str) -> Array | None:
     """That sensor's thermometer over the motions at each plateau. None if there is none."""
-    product = rigs[0].product
     if not thermometer.columns(product, sensor):
         return None
-    joined = (Samples.join([each.samples for each in segments_of(rig, sensor)]) for rig in rigs)
+    joined = (Samples.join([segment.samples for segment in each]) for each in recorded)
     return np.array([thermometer.in_samples(product, each, sensor).mean() for each in joined])
 
 
@@ -49,8 +52,11 @@ def track(rigs: Sequence[Rig], sensor: str) -> Tracks:
     """`rigs` holds the view of each plateau."""
     if sensor == "hrg":
         return _track_resonator(rigs)
-    columns, geometry = [f"{sensor}.{axis}" for axis in AXES], rigs[0].geometry
-    recorded = [segments_of(rig, sensor) for rig in rigs]
+    return track_triad([segments_of(rig, sensor) for rig in rigs], sensor, rigs[0].geometry)
+
+
+def track_triad(recorded: Plateaus, sensor: str, geometry: RigGeometry) -> Tracks:
+    columns = [f"{sensor}.{axis}" for axis in AXES]
     if len({tuple(segment.label for segment in each) for each in recorded}) > 1:
         raise BenchError("the plateaus do not hold the same motions")
     if sensor == "accel":

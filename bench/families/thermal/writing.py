@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from bench.config.product import Procedure, Product
+from bench.control.motion import Motion
 from bench.control.rig import Rig
 from bench.core.estimate import Array, Estimate
 from bench.core.record import Numbers
@@ -17,15 +18,15 @@ from bench.families.profile.plateau import plateaus_of
 from bench.families.profile.procedure import soak_at
 from bench.families.thermal.maths.curve import CycleCurve
 from bench.families.thermal.maths.cycle import ThermalCycle
-from bench.families.thermal.procedure import plateau_motions
+from bench.families.thermal.procedure import move_triads
 from bench.families.thermal.quantities import name_of
 from bench.families.thermal.results import SensorOverTemperature, ThermalResults
 from bench.families.thermal.settings import ThermalSettings, size_name, store_of
-from bench.families.thermal.tracking import indicated, segments_of, track
+from bench.families.thermal.tracking import Plateaus, indicated, track_triad
 from instruments.errors import BenchError
 from instruments.units import to_kelvin
 
-_SOAK = "soak"
+AS_LEFT = "thermal: as left"
 _GRID = 26
 
 
@@ -68,23 +69,23 @@ def new_model(results: ThermalResults) -> tuple[Numbers, NewCoefficients]:
     return found, new
 
 
-def verification(product: Product) -> dict[str, dict[str, Procedure]]:
-    """By phase, the soak and the motions at each fresh temperature."""
-    return {
-        f"as left {number}": {
-            _SOAK: partial(soak_at, kelvin=to_kelvin(celsius, "degC")),
-            **plateau_motions(product),
-        }
-        for number, celsius in enumerate(product.section(ThermalSettings).verify, 1)
-    }
+def verify(motion: Motion, product: Product) -> None:
+    """One procedure for all the fresh temperatures, since the chamber goes back after each."""
+    settings = product.section(ThermalSettings)
+    for celsius in settings.verify:
+        soak_at(motion, to_kelvin(celsius, "degC"))
+        move_triads(motion, product, settings)
 
 
 def as_left(rig: Rig, results: ThermalResults) -> dict[str, Estimate]:
-    """The ranges over the fresh temperatures, once `verification` has been performed."""
-    rigs, named = [rig.during(phase) for phase in verification(rig.product)], {}
-    for sensor in rig.product.section(ThermalSettings).write:
+    """The ranges over the fresh temperatures, once `verify` has been performed."""
+    settings, segments, named = rig.product.section(ThermalSettings), rig.segments(AS_LEFT), {}
+    size = len(segments) // len(settings.verify)
+    recorded = [segments[start : start + size] for start in range(0, len(segments), size)]
+    for sensor in settings.write:
         before = results.sensors[sensor]
-        cycle, tracks = _cycle_as_left(rigs, before), track(rigs, sensor)
+        cycle = _cycle_as_left(rig, recorded, before)
+        tracks = track_triad(recorded, sensor, rig.geometry)
         for quantity, axis in ((q, axis) for q in ("bias", "scale") for axis in before.axes):
             found = Estimate.unobservable("the sensor or its thermometer no longer works")
             if (values := tracks.get((quantity, axis))) and cycle.gain is not None:
@@ -113,17 +114,18 @@ def _compose(
     return stored[0] + stored[1] * bias[:, :-1] - whole * bias[:, -1:], whole
 
 
-def _cycle_as_left(rigs: list[Rig], before: SensorOverTemperature) -> ThermalCycle:
-    soaks = rigs[0].capture.entries("soak")[-len(rigs) :]
+def _cycle_as_left(rig: Rig, recorded: Plateaus, before: SensorOverTemperature) -> ThermalCycle:
+    starts, journalled = [each[0].start for each in recorded], rig.capture.entries("soak")
+    soaks = [[each for each in journalled if each["time"] <= start][-1] for start in starts]
     set_points = np.array([each["set_point"] for each in soaks])
     worst = before.cycle.left.max()
     return ThermalCycle(
         set_point=set_points,
         chamber=set_points,
-        indicated=indicated(rigs, before.sensor),
+        indicated=indicated(rig.product, recorded, before.sensor),
         left=np.array([worst if each["left"] is None else each["left"] for each in soaks]),
         rate=np.array([each["rate"] or 0.0 for each in soaks]),
-        time=np.array([segments_of(each, before.sensor)[0].start for each in rigs]),
+        time=np.array(starts),
         ambient=before.cycle.set_point[-1],
         accuracy=before.cycle.accuracy,
     )
