@@ -3,6 +3,9 @@ import json
 import pytest
 
 from bench.config.product import load_product
+from bench.config.station import load_station
+from bench.control.dry_run import dry_run_procedures
+from bench.control.observability import unobservable_limits
 from bench.core.record import Verdict
 from bench.reports.certificate import render_certificate
 from instruments.errors import InputError
@@ -55,9 +58,10 @@ def test_a_product_that_cannot_deliver_is_refused(tmp_path, parent, text, words)
         ('[limits]\n"accel.thermal.bias_ramp.x" = {within=1, unit="mg/(K/min)"}', "table's lean"),
     ],
 )
-def test_what_cannot_be_observed_is_refused_before_anything_moves(run_unit, tmp_path, text, words):
-    with pytest.raises(InputError, match=words):
-        run_unit(product(tmp_path, text), station="virtual-thermal")
+def test_what_cannot_be_observed_is_known_before_anything_moves(tmp_path, text, words):
+    own, station = load_product(product(tmp_path, text)), load_station("virtual-thermal")
+    (gap,) = unobservable_limits(own, station, dry_run_procedures(own, station))
+    assert words in gap
 
 
 @pytest.mark.slow
