@@ -22,9 +22,13 @@ if TYPE_CHECKING:
 Register = Annotated[int, Field(ge=0, le=65535)]
 
 _REFUSALS = {1: "an unknown function", 2: "no such register", 3: "a value out of range"}
-_BUSY = 6
+_NO_REGISTER, _BUSY = 2, 6
 _FRAME_GAP = 40
 """Bit times of silence that end a frame on a serial line."""
+
+
+class UnknownRegister(BenchError):
+    """The controller has nothing at that address."""
 
 
 class ModbusOptions(ChamberOptions):
@@ -85,7 +89,8 @@ class ModbusLink(DrainingLink):
             raise LinkError("the reply is damaged, or answers something else")
         if reply.function_code == request.function_code | 0x80 and reply.exception_code != _BUSY:
             reason = _REFUSALS.get(reply.exception_code, f"exception {reply.exception_code}")
-            raise BenchError(f"the chamber refused register {request.address}: {reason}")
+            kind = UnknownRegister if reply.exception_code == _NO_REGISTER else BenchError
+            raise kind(f"the chamber refused register {request.address}: {reason}")
         if reply.function_code != request.function_code:
             raise LinkError("the controller is busy, or answers something else")
         return reply

@@ -11,7 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from instruments.auxiliary.chamber import PLAUSIBLE, Chamber, ChamberStatus, within
-from instruments.auxiliary.chamber_modbus import ModbusLink, ModbusOptions, Register
+from instruments.auxiliary.chamber_modbus import (
+    ModbusLink,
+    ModbusOptions,
+    Register,
+    UnknownRegister,
+)
 from instruments.errors import BenchError
 from instruments.links import Links
 from instruments.units import TEMPERATURE_SCALES, from_kelvin, to_kelvin
@@ -49,7 +54,7 @@ class F4tOptions(WatlowOptions):
     modbus: Literal["rtu", "tcp"] = "tcp"
     word_order: Literal["low-first", "high-first"]
     healthy: dict[Register, list[Register]] = Field(
-        default_factory=lambda: {27588: [61], 1356: [12, 61, 88]}
+        default_factory=lambda: {27588: [0, 61], 1356: [0, 12, 61, 88]}
     )
 
 
@@ -80,17 +85,18 @@ class _Watlow(Chamber):
 
     def status(self) -> ChamberStatus:
         def converse() -> ChamberStatus:
-            found = {register: self._word(register) for register in self.options.healthy}
+            read = self._word if "healthy" in self.options.model_fields_set else self._word_if_any
+            found = {register: read(register) for register in self.options.healthy}
             alarms = [
                 f"register {register} holds {word}"
                 for register, word in found.items()
-                if word not in self.options.healthy[register]
+                if word not in (None, *self.options.healthy[register])
             ]
             event = self.options.run_event
             return ChamberStatus(
                 *self._temperatures(),
                 running=not event or self._word(self.events[event - 1]) == self.states[True],
-                programme=self._word(self.programme[0]) in self.programme[1],
+                programme=self._word_if_any(self.programme[0]) in self.programme[1],
                 alarm=", ".join(alarms),
             )
 
@@ -115,6 +121,13 @@ class _Watlow(Chamber):
 
     def _word(self, register: int) -> int:
         return self._link.read(register)[0]
+
+    def _word_if_any(self, register: int) -> int | None:
+        """For the registers of errors and programmes, which a controller may lack."""
+        try:
+            return self._word(register)
+        except UnknownRegister:
+            return None
 
     def _choice(self, register: int, meanings: dict[int, Any], what: str) -> Any:
         if (word := self._word(register)) not in meanings:

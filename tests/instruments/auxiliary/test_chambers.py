@@ -14,7 +14,7 @@ from instruments.auxiliary.drivers import auxiliary_class
 from instruments.errors import BenchError
 from instruments.links import Links
 from instruments.virtual.chamber import VirtualChamber
-from instruments.virtual.chamber_registers import F4Registers
+from instruments.virtual.chamber_registers import F4Registers, F4tRegisters
 from instruments.virtual.clock import SteppedClock
 from instruments.virtual.ports import PtyPort, TcpPort
 from instruments.virtual.spec import VirtualSpec
@@ -78,6 +78,23 @@ def test_it_goes_where_it_is_sent_and_another_process_sends_it_back(served, vari
     at.clock.sleep(3600)
     other.make_safe()
     assert other.caution == ""
+
+
+@pytest.mark.parametrize("elsewhere", [{}, dict.fromkeys((101, 200, 1356, 16568, 27588), 0)])
+@pytest.mark.parametrize(("variant", "kind"), [("f4", F4Registers), ("f4t", F4tRegisters)])
+def test_a_watlow_needs_only_the_confirmed_registers(served, monkeypatch, variant, kind, elsewhere):
+    words, unsure = kind.words, (101, 200, 1356, 16568, 27588)
+    monkeypatch.setattr(
+        kind,
+        "words",
+        lambda own: {n: w for n, w in words(own).items() if n not in unsure} | elsewhere,
+    )
+    at = served(variant)
+    at.driver().set(K - 40)
+    at.driver().make_safe()
+    assert at.model.written == pytest.approx([-40, 23])
+    with pytest.raises(BenchError, match="register 999: no such register"):
+        at.driver(healthy={999: [0]}).status()
 
 
 def test_an_f4_sends_the_known_frames(served):
