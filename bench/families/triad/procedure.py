@@ -1,6 +1,5 @@
 """The motions that calibrate a triad."""
 
-from dataclasses import replace
 from itertools import accumulate, groupby
 from math import copysign, inf, radians
 from typing import TYPE_CHECKING
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING
 from bench.config.product import Product
 from bench.families.triad.pose_choice import choose_rests
 from bench.families.triad.settings import RateSettings, TumbleSettings
-from bench.families.triad.sweep_choice import Sweeps, choose_sweeps, fastest_turn, first_turn_time
+from bench.families.triad.sweep_choice import Sweeps, choose_sweeps, fastest_turn
 from instruments.errors import MotionError
 
 if TYPE_CHECKING:
@@ -58,12 +57,7 @@ def sweep_rates(
                 if plan.revolve_from is not None and position == plan.sweeps[0].position:
                     _revolve(motion, plan.revolve_from, max(plan.spins))
             if tables := [sweep.table for sweep in sweeps if sweep.axis == "tilt"]:
-                own = (
-                    plan
-                    if number
-                    else replace(plan, turn_time=first_turn_time(motion, plan, settings))
-                )
-                (_chain_turns if settings.turns is None else _pair_turns)(motion, own, tables)
+                (_chain_turns if settings.turns is None else _pair_turns)(motion, plan, tables)
         motion.dwell("rest", _REST)
 
 

@@ -80,5 +80,3 @@ class RateSettings(Repeated):
     top_turn: Positive | None = None
     turn_time: Positive = 2.0
     """A turn's angle is its rate times this."""
-    first_turn_time: Positive | None = None
-    """The same for the first round of chosen turns, where the tilt is fine enough."""

@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 _MIDDLE = 0.55
 """Of the top rate: where a second- and a third-order term both stray furthest from the chord."""
 _SLOWEST = 5.0
-_ANGLE_ACCURACY = 0.99e-4
-"""Of a turn that is cut short. It is just fine enough that no backlash need be taken up first."""
 _LONGEST_REVOLUTION = 15.0
 
 
@@ -60,15 +58,6 @@ def choose_sweeps(motion: "Motion", product: Product, settings: RateSettings) ->
     # Without turns of a tilt, every scale factor would rest on the table's rate alone.
     revolve_from = None if turns or settings.spins else _room_to_revolve(motion, spins)
     return Sweeps(sorted(sweeps, key=offered.index), spins, turns, settings.turn_time, revolve_from)
-
-
-def first_turn_time(motion: "Motion", plan: Sweeps, settings: RateSettings) -> float:
-    """Chosen turns are cut short in the first round, as far as the tilt's accuracy allows."""
-    if settings.first_turn_time is None or settings.turns:
-        return plan.turn_time
-    accuracy = motion.station.axes["tilt"].position_accuracy
-    needed = accuracy / _ANGLE_ACCURACY / min(plan.turns)
-    return min(max(settings.first_turn_time, needed), plan.turn_time)
 
 
 def lowered_rates(segments: Sequence[Segment], settings: RateSettings) -> Iterator[str]:

@@ -57,14 +57,6 @@ def test_the_second_round_visits_the_ends_of_the_ranges_and_whole_rounds_follow(
     assert up[0] == pytest.approx(up[-1])
 
 
-@pytest.mark.parametrize(("accuracy", "degrees"), [(0.004, 90), (0.03, 135)])
-def test_first_turns_are_short_only_on_a_fine_tilt(tmp_path, accuracy, degrees):
-    on = load_station(station(tmp_path, f"tilt.position_accuracy = {accuracy}"))
-    takes = dry_run_procedures(load_product("imu"), on)["rates"].takes
-    longest = [max(np.ptp(take.tilt) for take in takes if take.round == n) for n in (0, 1)]
-    assert np.degrees(longest) == pytest.approx([degrees, 135])
-
-
 @pytest.mark.slow
 def test_a_lone_table_with_a_coarse_rate_still_finds_every_gyro_scale(run_unit, tmp_path):
     text = "table.rate_accuracy = 2e-3\nvirtual.table.rate_error = 1.5e-3\n"
