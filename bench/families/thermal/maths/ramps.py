@@ -20,6 +20,7 @@ _FEWEST_STEPS, _FEWEST_SPARE = 4, 12
 _CURVE_ORDER = 12
 _REVERSAL_WIDTHS = np.array([3.0, 7.0, 16.0])
 """Kelvin in which a sensor may cross to the other branch of its loop."""
+_THERMOMETER_LAGS = np.array([0.0, 90.0])
 _TABLE_LAGS = (600.0, 1800.0, 5400.0)
 _WALK_SHARES = np.array([0.001, 0.004, 0.015, 0.05, 0.15, 0.35, 0.6, 0.85, 0.99])
 _SLOW = np.pi / 3
@@ -126,7 +127,9 @@ def _modes(ramps: Sequence[RampSeries], leaning: bool) -> tuple[Array, Array, Ar
         kelvin = ramp.kelvin
         if np.sign(travel := kelvin[-1] - kelvin[0]) != heading and abs(travel) > 1:
             turned_at, heading, reversals = kelvin[0], np.sign(travel), reversals + 1
-        crossing = heading * np.exp(-np.abs(kelvin - turned_at)[:, None] / _REVERSAL_WIDTHS)
+        # The sensor crosses before its thermometer says so, which would pass for the rate's effect.
+        gone = np.abs(kelvin[:, None] + ramp.outputs[:, -1:] * _THERMOMETER_LAGS - turned_at)
+        crossing = heading * np.exp(-np.hstack([gone / width for width in _REVERSAL_WIDTHS]))
         table = []
         for each in kelvin if leaning else ():
             lagged = lagged + (each - lagged) * _STEP / np.array(_TABLE_LAGS)
@@ -139,6 +142,8 @@ def _modes(ramps: Sequence[RampSeries], leaning: bool) -> tuple[Array, Array, Ar
             # Before the cycle the sensor was on no known branch.
             crossing * (reversals < 1),
             crossing * (reversals >= 1),
+            # So too the sensor's rate changes before the thermometer's.
+            np.gradient(ramp.outputs[:, -1], ramp.time),
             np.reshape(table, (len(kelvin), -1)),
             ramp.time,
             ramp.outputs[:, -1],
