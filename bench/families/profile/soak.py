@@ -48,14 +48,17 @@ def allowance(product: Product, profile: ProfileSettings, slopes: Mapping[str, f
     `slopes` are the SI units per kelvin so far seen in columns and in measurements, by name.
     """
     left, rate = profile.tolerance, inf
+    sensitivities = _sensitivities(product, slopes)
     for name, limit in _all_limits(product):
         kind, room = si_unit(limit.unit), SHARE * _tolerance(limit)
+        owner = sensor_of(name) if sensor_of(name) in OUTPUT_UNITS else name
         if kind.endswith("/K"):
             left = min(left, SHARE * float(np.ptp(profile.plateaus) or inf) / 2)
-        elif slope := _sensitivity(product, name, kind, slopes):
+        elif ".bias_drift." in name:
+            slope = sensitivities.get((owner, kind.removesuffix("/s")))
+            rate = min(rate, room / slope) if slope else rate
+        elif slope := max(slopes.get(name, 0.0), sensitivities.get((owner, kind), 0.0)):
             left = min(left, room / slope)
-        if slope := _sensitivity(product, name, kind.removesuffix("/s"), slopes, drift=True):
-            rate = min(rate, room / slope) if ".bias_drift." in name else rate
     finest = _FINEST * profile.tolerance
     return Allowance(max(left, finest), max(rate, finest / _SLUGGISH))
 
@@ -73,23 +76,19 @@ def _tolerance(limit: Limit) -> float:
     return room * si_factor(limit.unit)
 
 
-def _sensitivity(
-    product: Product, name: str, kind: str, slopes: Mapping[str, float], drift: bool = False
-) -> float:
-    """As measured; or as its sensor's outputs showed on a ramp; or the most that limits allow."""
-    sensor = sensor_of(name)
-    shown = [slopes[c] for c in sensor_columns(product) if sensor_of(c) == sensor and c in slopes]
-    seen = [slopes[name]] if name in slopes and not drift else []
-    if seen := seen + (shown if kind == OUTPUT_UNITS.get(sensor) else []):
-        return max(seen)
-    allowed = [
-        max(abs(end or 0.0) for end in limit.ends) * si_factor(base)
-        for other, limit in _all_limits(product)
-        if (other == name or (sensor_of(other) == sensor and sensor in OUTPUT_UNITS))
-        and (base := re.sub("/(K|degC)$", "", limit.unit)) != limit.unit
-        and si_unit(base) == kind
-    ]
-    return max(allowed, default=0.0)
+def _sensitivities(product: Product, slopes: Mapping[str, float]) -> dict[tuple[str, str], float]:
+    """By sensor, or else name, and SI unit: as a ramp showed it, or the most that limits allow."""
+    allowed: dict[tuple[str, str], float] = {}
+    for name, limit in _all_limits(product):
+        if (base := re.sub("/(K|degC)$", "", limit.unit)) != limit.unit:
+            key = (sensor_of(name) if sensor_of(name) in OUTPUT_UNITS else name, si_unit(base))
+            most = max(abs(end or 0.0) for end in limit.ends) * si_factor(base)
+            allowed[key] = max(allowed.get(key, 0.0), most)
+    shown: dict[tuple[str, str], float] = {}
+    for column in slopes.keys() & sensor_columns(product):
+        key = (sensor_of(column), OUTPUT_UNITS[sensor_of(column)])
+        shown[key] = max(shown.get(key, 0.0), slopes[column])
+    return allowed | shown
 
 
 def output_slopes(product: Product, ramp: ThermalRamp, kelvin: Array) -> dict[str, float]:
