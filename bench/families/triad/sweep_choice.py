@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import degrees, radians, sqrt, tau
+from math import degrees, inf, radians, sqrt, tau
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _MIDDLE = 0.55
 """Of the top rate: where a second- and a third-order term both stray furthest from the chord."""
 _SLOWEST = 5.0
+_ANGLE_ERROR = 1.5e-4
+"""The share of a turn that the tilt's accuracy should stay under."""
 _LONGEST_REVOLUTION = 15.0
 
 
@@ -57,7 +59,8 @@ def choose_sweeps(motion: "Motion", product: Product, settings: RateSettings) ->
     sweeps = offered[:1] if limits_only_table_axis(product) else _spanning(motion, offered)
     # Without turns of a tilt, every scale factor would rest on the table's rate alone.
     revolve_from = None if turns or settings.spins else _room_to_revolve(motion, spins)
-    return Sweeps(sorted(sweeps, key=offered.index), spins, turns, settings.turn_time, revolve_from)
+    seconds = _turn_time(motion, turns, settings)
+    return Sweeps(sorted(sweeps, key=offered.index), spins, turns, seconds, revolve_from)
 
 
 def lowered_rates(segments: Sequence[Segment], settings: RateSettings) -> Iterator[str]:
@@ -99,6 +102,17 @@ def _spins(motion: "Motion", settings: RateSettings) -> list[float]:
     while not settings.top_spin and top > _SLOWEST and not motion.can_spin(radians(top), longest):
         top *= 0.9
     return _levels(top, settings)
+
+
+def _turn_time(motion: "Motion", turns: list[float], settings: RateSettings) -> float:
+    """Chosen turns are longer on a coarse tilt, whose error no further round would shrink."""
+    if settings.turns or not turns:
+        return settings.turn_time
+    tilt = motion.station.axes["tilt"]
+    low, high = tilt.travel or (-inf, inf)
+    wanted = tilt.position_accuracy / _ANGLE_ERROR / min(turns)
+    in_one_chain = 0.97 * (high - low) / sum(turns)
+    return max(settings.turn_time, min(wanted, in_one_chain, 2 * settings.turn_time))
 
 
 def _room_to_revolve(motion: "Motion", spins: list[float]) -> float | None:

@@ -57,6 +57,13 @@ def test_the_second_round_visits_the_ends_of_the_ranges_and_whole_rounds_follow(
     assert up[0] == pytest.approx(up[-1])
 
 
+@pytest.mark.parametrize(("accuracy", "degrees"), [(0.004, 74.25), (0.015, 100), (0.03, 127.4)])
+def test_turns_are_longer_on_a_coarse_tilt(tmp_path, accuracy, degrees):
+    takes = first_round("imu", station(tmp_path, f"tilt.position_accuracy = {accuracy}"), "rates")
+    shortest = min(np.ptp(take.tilt) for take in takes if take.label == "turn")
+    assert np.degrees(shortest) == pytest.approx(degrees, abs=0.1)
+
+
 @pytest.mark.slow
 def test_a_lone_table_with_a_coarse_rate_still_finds_every_gyro_scale(run_unit, tmp_path):
     text = "table.rate_accuracy = 2e-3\nvirtual.table.rate_error = 1.5e-3\n"
