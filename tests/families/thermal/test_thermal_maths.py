@@ -78,23 +78,42 @@ def test_the_step_between_sittings_is_taken_out():
     assert found.hysteresis.value == pytest.approx(0, abs=1e-9)
 
 
+def behind_a_ramp(start, end, time):
+    """A body with a lag of 300 s, in air that goes at 4 K/min: its temperature and its rate."""
+    speed = np.sign(end - start) * 4 / 60
+    since = np.maximum([time, time - (end - start) / speed], 0)
+    caught_up = -np.expm1(-since / 300)
+    return start + speed * np.subtract(*(since - 300 * caught_up)), speed * np.subtract(*caught_up)
+
+
 def ramps(celsius, rng, steady=0.0):
     """A slope of 1, a loop 5 wide, 120 for each K/s, and a walk of 1e-4 a second."""
     found, time = [], np.arange(5.0, 2400, 10)
     for number, (start, end) in enumerate(pairwise(celsius)):
-        left = (start - end) * np.exp(-time / 300) * (1 + time / 300)
-        rate = (end - start) * time / 300**2 * np.exp(-time / 300)
+        body, rate = behind_a_ramp(start, end, time)
         walk = np.cumsum(rng.normal(10 * steady, np.sqrt(1e-3), len(time)))
-        output = end + left + 120 * rate + 2.5 * np.sign(end - start) + walk
+        output = body + 120 * rate + 2.5 * np.sign(end - start) + walk
         output += rng.normal(0, 0.03, len(time))
-        found.append(RampSeries(time + 2400 * number, end + left + 273.15, output[:, None]))
+        found.append(RampSeries(time + 2400 * number, body + 273.15, output[:, None]))
     return found
 
 
 def test_ramps_tell_the_rate_from_hysteresis_and_drift():
     (fit,) = fit_ramps(ramps([23, *PROFILE], np.random.default_rng(1), steady=2e-3))
-    assert fit.sensitivity.span[0] < 120 < fit.sensitivity.span[1] < 132
+    assert abs(fit.sensitivity.value - 120) < fit.sensitivity.uncertainty < 0.2 * 120
     assert fit.steady == pytest.approx(2e-3, rel=0.2)
     assert fit.walk == pytest.approx(1e-4, rel=0.6)
     (one_way,) = fit_ramps(ramps([-40, 0, 40, 85], np.random.default_rng(1)))
     assert one_way.sensitivity.value is None
+
+
+def test_hysteresis_behind_a_late_thermometer_is_no_sensitivity_to_the_ramp():
+    rng, time, found, branch = np.random.default_rng(2), np.arange(5.0, 2400, 10), [], 0.0
+    for number, (start, end) in enumerate(pairwise([23, *PROFILE])):
+        sensor, shown = (behind_a_ramp(start, end, time - lag)[0] for lag in (0, 70))
+        side = np.sign(end - start)
+        output = side + (branch - side) * np.exp(-np.abs(sensor - start) / 5)
+        branch, noise = output[-1], rng.normal(0, 0.003, len(time))
+        found.append(RampSeries(time + 2400 * number, shown + 273.15, (output + noise)[:, None]))
+    (fit,) = fit_ramps(found)
+    assert abs(fit.sensitivity.value) < fit.sensitivity.uncertainty
