@@ -44,7 +44,8 @@ def test_the_whole_stream_is_judged(run_unit, tmp_path):
             "flags": defects('kind = "flags", size = 1, above = 1'),
             "loss": defects('kind = "loss", size = 0.7, above = 1'),
             "freeze": each_axis('kind = "freeze", size = 0.2'),
-            "drift": each_axis(f'kind = "drift", size = {0.042 / 3600}'),
+            # The measured drift includes any random walk, so this unit has none.
+            "drift": each_axis(f'kind = "drift", size = {0.042 / 3600}') + "\n[accel]\ndrift = 0",
             "noise": "[accel]\nnoise = [6e-5, 4.5e-4, 6e-5]",
             "spikes": defects('kind = "spikes", column = "accel.y", size = 0.5, above = 1'),
             "coarse": "[accel]\nresolution = 5e-4\nnoise = 1e-5",
