@@ -19,7 +19,7 @@ from bench.run import RunRequest, run_plan
 _ANYWHERE = ("triaxial", "magnetometer", "hrg-triad", "imu-power")
 PRODUCTS = {
     "virtual-single-axis": (*_ANYWHERE, "imu-no-tilt", "redundant-imu-no-tilt"),
-    "virtual-tilt-90": (*_ANYWHERE, "imu", "imu-calibrate", "redundant-imu"),
+    "virtual-tilt-90": (*_ANYWHERE, "imu", "imu-calibrate", "redundant-imu", "imu-thermal"),
 }
 NO_FAIL = {
     # Only a roll or a pitch shows it, and the certificate lists those as not tested.

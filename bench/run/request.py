@@ -16,7 +16,7 @@ from bench.control.dry_run import DryRun, dry_run_procedures
 from bench.control.emulation import in_real_time
 from bench.control.observability import unobservable_limits
 from bench.core.serials import serial_key
-from bench.families.profile.settings import profile_of
+from bench.families.thermal.settings import PLATEAU_PLAN, may_turn_fixture_at_a_plateau
 from bench.run.plan_text import slips
 from bench.run.resume import resumed_folders
 from bench.run.session.family_fixtures import fixture_modules
@@ -117,10 +117,11 @@ def load_setup(request: RunRequest) -> Setup:
         raise InputError(f"{product.path}: limits: there are none, so nothing could be accepted")
     plans, dry_runs = checked_plans(product), dry_run_procedures(product, station)
     turning = [name for name, each in dry_runs.items() if each.fixture_changes]
-    if turning and profile_of(product):
+    if turning and may_turn_fixture_at_a_plateau(product):
         raise InputError(
             f"{product.path}: profile: on {station.path}, {turning[0]!r} needs the fixture turned "
-            "by hand, and the chamber cannot be opened at a plateau"
+            "by hand, and the chamber cannot be opened at a plateau. On this station a profile "
+            f"can repeat only {PLATEAU_PLAN}, as `imu-thermal` does"
         )
     return Setup(request, product, station, plans, [], dry_runs)
 

@@ -29,6 +29,8 @@ _OF_SINGLE_SENSORS = _PROPERTIES | {
 }
 _OF_PICKOFFS = r"hrg\.(gain_mismatch|quadrature|relative_offset\.\w+|pickoff_mismatch)~"
 _NO_LIMIT = "The product sets no limit."
+_ROOM_ONLY = "The unit is tested at the temperature of the room."
+"""The shipped products say so, and it is no longer true of one that is given a profile."""
 
 
 def omissions(product: Product) -> list[Omission]:
@@ -36,8 +38,7 @@ def omissions(product: Product) -> list[Omission]:
     found = [
         Omission(subject=subject, reason=reason)
         for subject, reason in product.header.not_tested.items()
-        # The shipped products say this, and a profile may be added to any of them.
-        if reason and not ("profile" in product.sections and reason.endswith("of the room."))
+        if reason and not ("profile" in product.sections and reason == _ROOM_ONLY)
     ]
     unjudged = unjudged_outputs(product)
     columns = [column for column in sensor_columns(product) if column not in unjudged]

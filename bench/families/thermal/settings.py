@@ -1,6 +1,7 @@
 """The `[thermal]` table of a product file. Degrees, degrees Celsius and seconds."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
@@ -17,6 +18,7 @@ from instruments.schema import Positive
 from instruments.units import SENSOR_UNITS
 
 TRACKING, OFFSET = "thermometer.tracking", "thermometer.offset"
+PLATEAU_PLAN = "test_thermal_plateau.py"
 _HIGHEST_ORDER = 5
 
 
@@ -124,6 +126,13 @@ class ThermalSettings(ProductSection):
                 for name in (size_name(sensor, kind, axis), as_left):
                     if name not in product.limits or product.limits[name].ends[1] is None:
                         raise ValueError(f"{name} needs an upper limit, since {sensor} is written")
+
+
+def may_turn_fixture_at_a_plateau(product: Product) -> bool:
+    """Only running a plan shows which procedures it uses, and this one alone is known."""
+    profile = profile_of(product)
+    repeated = product.header.plans[profile.repeated(product)] if profile else ()
+    return any(Path(plan).stem != Path(PLATEAU_PLAN).stem for plan in repeated)
 
 
 def store_of(sensor: str) -> StoreName:

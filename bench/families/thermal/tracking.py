@@ -18,6 +18,7 @@ from bench.families.hrg.spin_results import SpinResults
 from bench.families.thermal.maths.cycle import PlateauValues
 from bench.families.thermal.maths.plateau_fit import Tracks, track_accelerometers, track_gyros
 from bench.families.thermal.procedure import HRG_RESTS, HRG_SPINS, TRIADS
+from bench.families.thermal.settings import PLATEAU_PLAN
 from bench.families.triad.fitting import observe
 from bench.maths.rig_geometry import RigGeometry
 from bench.maths.triad_model import AXES
@@ -34,7 +35,7 @@ def segments_of(rig: Rig, sensor: str) -> list[Segment]:
     names = (HRG_SPINS, HRG_RESTS) if sensor == "hrg" else (TRIADS,)
     if not all(found := [rig.segments(name) for name in names]):
         raise BenchError(
-            "a plateau lacks the thermal motions; list test_thermal_plateau.py in the `plans` of "
+            f"a plateau lacks the thermal motions; list {PLATEAU_PLAN} in the `plans` of "
             "the product and of its [profile]"
         )
     return [segment for each in found for segment in each]

@@ -86,6 +86,23 @@ def test_the_good_unit_passes_and_each_defect_fails_by_name(run_unit, tmp_path):
     assert (leading.count("link.lost@"), annexes.count("link.lost@") >= 4) == (1, True)
 
 
+def test_a_plan_that_may_turn_the_fixture_is_not_repeated_in_a_chamber(run_unit, tmp_path):
+    text = '[profile]\nplans = ["test_clock.py", "test_thermal_plateau.py"]'
+    with pytest.raises(InputError, match="cannot be opened at a plateau"):
+        run_unit(product(tmp_path, text), station="virtual-tilt-90")
+
+
+@pytest.mark.slow
+def test_the_fixture_is_turned_in_the_room_and_stays_put_in_the_cycle(run_unit, tmp_path):
+    units = [unit(tmp_path, f"imu-thermal/{name}") for name in ("good", "scale-slope")]
+    run_unit(product(tmp_path, SHORT), units, ["SN1", "SN2"], station="virtual-tilt-90")
+    good, bad = (each.record for each in run_unit.outcomes)
+    assert good.verdict == Verdict.PASS, good.reasons
+    assert "accel.thermal.scale_slope.x" in failed(bad)
+    slopes = {each.name: each.value for each in good.measurements}
+    assert slopes["accel.thermal.scale_slope.z"] == pytest.approx(30, abs=4)
+
+
 @pytest.mark.slow
 def test_the_model_is_written_and_judged_as_left(run_unit, tmp_path):
     huge = "[gyro.thermal]\nbias = [0.02]"
