@@ -5,7 +5,7 @@ from functools import partial
 from bench.core.log_summary import log_summary
 from bench.core.record import Curve, Instrument, Record
 from bench.reports import plateaus, wording
-from bench.reports.coefficients import grid
+from bench.reports.coefficients import grids
 from bench.reports.names import plain_name
 from bench.reports.pages import environment
 from bench.reports.rows import budget_lines, column_widths, sections
@@ -40,7 +40,7 @@ def render_certificate(record: Record) -> str:
         column_widths=column_widths,
         curves=_untabulated(record),
         overdue=[each for each in record.instruments if _is_overdue(each, record)],
-        grid=grid,
+        grids=grids,
         logs=[" ".join(log_summary(log)) for log in record.logs],
         ending=partial(wording.step_outcome, record),
     )

@@ -111,7 +111,7 @@ def column_widths(rows: list[Row]) -> dict[str, float]:
     return {
         "value": fit((each.value for each in shown), 7, 14),
         "interval": fit((each.uncertainty.replace(" ", "") for each in shown), 10.5, 15),
-        "unit": fit((each.entry.unit.replace("sqrt", "") for each in rows), 5, 9),
+        "unit": fit((each.entry.unit.replace("sqrt", "") for each in rows), 5, 11),
         "limits": fit((each.limits.replace(" ", "") for each in rows), 7, 13),
         "bar": 7.0,
         "verdict": 12.5 if inconclusive else 6.5,

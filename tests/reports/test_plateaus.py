@@ -1,5 +1,6 @@
 import pytest
 
+from bench.reports.coefficients import grids
 from bench.reports.names import plain_name
 from bench.reports.plateaus import folded
 
@@ -20,3 +21,12 @@ def test_what_recurs_at_each_plateau_is_said_once():
 )
 def test_thermal_names_are_plain(name, words):
     assert plain_name(name) == words
+
+
+def test_a_thermal_model_is_printed_with_a_row_for_each_axis():
+    correction = {"bias": [1, 2], "thermal": {"reference": 25, "bias": [[1, 0.5], [2, 0.25]]}}
+    assert dict(grids(correction)) == {
+        "bias": [["1", "2"]],
+        "thermal.reference": [["25"]],
+        "thermal.bias": [["1", "0.5"], ["2", "0.25"]],
+    }

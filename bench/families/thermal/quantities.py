@@ -14,6 +14,7 @@ SHOWN_IN = {
     "hrg": {"bias": "deg/h", "scale": "ppm", "k": "ppm"},
 }
 """Each sensor's quantities, with their units on a certificate."""
+POLYNOMIALS = "each row is an axis's terms in 1, d, d², …, with d = °C − reference"
 
 _TITLES = {
     "slope": ("/K", "Best straight line"),

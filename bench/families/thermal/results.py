@@ -18,7 +18,7 @@ from bench.families.profile.settings import profile_of
 from bench.families.thermal.maths.curve import CycleCurve
 from bench.families.thermal.maths.cycle import ThermalCycle
 from bench.families.thermal.maths.ramps import RampFit, RampSeries, fit_ramps
-from bench.families.thermal.quantities import FIGURES, SHOWN_IN, name_of
+from bench.families.thermal.quantities import FIGURES, POLYNOMIALS, SHOWN_IN, name_of
 from bench.families.thermal.settings import OFFSET, TRACKING, ThermalSettings, axes_by_sensor
 from bench.families.thermal.tracking import indicated, segments_of, track
 from bench.maths.channel_fit import NOT_OBSERVABLE
@@ -113,6 +113,7 @@ class SensorOverTemperature:
         padded = [np.pad(row, (0, max(map(len, rows)) - len(row))).tolist() for row in rows]
         ends = self.cycle.shown(self.curves[wanted[0]].temperatures[[0, -1]])
         return {
+            "formula": f"true = (output − bias) / scale; {POLYNOMIALS}",
             "reference": reference,
             "range": from_kelvin(ends).round(2).tolist(),
             "bias": padded[: len(self.axes)],

@@ -11,6 +11,7 @@ from bench.analysis.context import RAW, Analysis
 from bench.analysis.scaling import stated_scaling
 from bench.core.estimate import Estimate
 from bench.core.text import celsius_range, counted
+from bench.families.thermal.quantities import POLYNOMIALS
 from bench.families.thermal_logs import charts
 from bench.families.thermal_logs.maths.sweep import HIGHEST_ORDER, ThermalSweep
 from bench.families.thermal_logs.maths.thermal_curve import ThermalCurve, fit_curves
@@ -158,6 +159,7 @@ def _keep_model(
     if set(by_axis) == set("xyz"):
         factor *= si_factor(scaling.unit)
         model = {
+            "formula": f"true = output − bias; {POLYNOMIALS}",
             "reference": reference,
             "range": [float(log.celsius.min()), float(log.celsius.max())],
             "bias": [[(t.value or 0.0) * factor for t in by_axis[axis].terms] for axis in "xyz"],

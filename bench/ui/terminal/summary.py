@@ -13,7 +13,7 @@ from rich.text import Text
 from bench.core.record import Record, Verdict
 from bench.core.rounding import limits_text, rounded
 from bench.core.text import duration, printable
-from bench.reports.coefficients import grid
+from bench.reports.coefficients import Grid, grids
 from bench.reports.wording import tally
 from bench.storage.records import CERTIFICATE_FILE
 from bench.storage.seal import MANIFEST_FILE
@@ -61,8 +61,8 @@ def print_measurements(record: Record, stream: TextIO | None = None) -> None:
     _print_list(console, "Faults", faults)
     for sensor, coefficients in record.corrections.items():
         console.print(_text(f"\nCorrection: {sensor}", "bold"))
-        for name, value in coefficients.items():
-            _print_coefficient(console, name, grid(value))
+        for name, rows in grids(coefficients):
+            _print_coefficient(console, name, rows)
     _print_list(console, "Findings", record.findings)
     if record.verdict:
         console.print(Text.assemble("\n", _verdict(record.verdict), "  ", tally(record)))
@@ -128,7 +128,7 @@ def _print_list(console: Console, heading: str, items: Sequence[str]) -> None:
         console.print(_text("  - " + item.replace("\n", "\n    ")))
 
 
-def _print_coefficient(console: Console, name: str, rows: list[list[str]]) -> None:
+def _print_coefficient(console: Console, name: str, rows: Grid) -> None:
     width = max((len(cell) for cells in rows for cell in cells), default=0)
     for index, cells in enumerate(rows):
         label = " " * len(name) if index else name
