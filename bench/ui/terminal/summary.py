@@ -61,8 +61,8 @@ def print_measurements(record: Record, stream: TextIO | None = None) -> None:
     _print_list(console, "Faults", faults)
     for sensor, coefficients in record.corrections.items():
         console.print(_text(f"\nCorrection: {sensor}", "bold"))
-        for name, rows in grids(coefficients):
-            _print_coefficient(console, name, rows)
+        for name, grid in grids(coefficients):
+            _print_coefficient(console, name, grid)
     _print_list(console, "Findings", record.findings)
     if record.verdict:
         console.print(Text.assemble("\n", _verdict(record.verdict), "  ", tally(record)))
