@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from bench.control.motion import Evaluate, Motion
 
 SPINS, RESTS, WINDING = "hrg-spins", "hrg-rests", "hrg-winding"
+PLATEAU_SPINS, PLATEAU_RESTS = "thermal-spins", "thermal-rests"
+"""The same motions, made once at each plateau of a thermal cycle."""
 SPIN, REST, WIND = "spin", "rest", "wind"
 
 _READINGS_PER_TURN = 8

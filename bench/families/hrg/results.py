@@ -13,7 +13,7 @@ from bench.control.stopping_rule import hedged
 from bench.core.estimate import Estimate
 from bench.families.hrg.maths.output_against_pickoffs import drift_change
 from bench.families.hrg.pickoff_results import PickoffResults, RippleComparison
-from bench.families.hrg.procedure import RESTS, SPINS, WINDING
+from bench.families.hrg.procedure import PLATEAU_RESTS, PLATEAU_SPINS, RESTS, SPINS, WINDING
 from bench.families.hrg.recorded import Recorded
 from bench.families.hrg.rest_results import RestResults
 from bench.families.hrg.settings import HrgSettings, sends_pickoffs
@@ -51,25 +51,26 @@ class Wound:
 
 
 # The stopping rule and then the plan ask about the same spins; fitting them once is enough.
-_latest: WeakKeyDictionary[Rig, Spun] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Rig, dict[str, Spun]] = WeakKeyDictionary()
+_SPINS_BEFORE = {RESTS: SPINS, PLATEAU_RESTS: PLATEAU_SPINS}
 
 
-def measure_spins(rig: Rig) -> Spun:
-    settings = rig.product.section(HrgSettings)
-    recorded, known = _recorded(rig, SPINS, settings.axis), _latest.get(rig)
+def measure_spins(rig: Rig, procedure: str = SPINS) -> Spun:
+    settings, latest = rig.product.section(HrgSettings), _latest.setdefault(rig, {})
+    recorded, known = _recorded(rig, procedure, settings.axis), latest.get(procedure)
     if known is None or len(known.spins.recorded.segments) != len(recorded.segments):
         spins = SpinResults(recorded, settings, rig.station.config.site.clock_accuracy)
         pickoffs = PickoffResults(recorded, rig.product.wire.sample_rate)
-        _latest[rig] = Spun(
+        latest[procedure] = Spun(
             spins, RippleComparison(spins, pickoffs) if recorded.has_pickoffs else None
         )
-    return _latest[rig]
+    return latest[procedure]
 
 
-def measure_rests(rig: Rig) -> RestResults:
-    spun, settings = measure_spins(rig), rig.product.section(HrgSettings)
+def measure_rests(rig: Rig, procedure: str = RESTS) -> RestResults:
+    spun, settings = measure_spins(rig, _SPINS_BEFORE[procedure]), rig.product.section(HrgSettings)
     stored_k = spun.comparison.pickoffs.stored_k if spun.comparison else None
-    recorded = _recorded(rig, RESTS, settings.axis)
+    recorded = _recorded(rig, procedure, settings.axis)
     return RestResults(recorded, settings, spun.spins.ripple.k.value, stored_k)
 
 
@@ -87,8 +88,9 @@ def drift_between(rig: Rig, axis: str, first: Segment, last: Segment) -> tuple[f
     """
     settings, rests = rig.product.section(HrgSettings), None
     with suppress(BenchError, ValueError):  # the plan's own steps report an unusable output
-        if axis == settings.axis and rig.capture.is_complete(RESTS):
-            rests = measure_rests(rig)
+        made = next(filter(rig.capture.is_complete, _SPINS_BEFORE), None)
+        if axis == settings.axis and made:
+            rests = measure_rests(rig, made)
         elif axis in settings.wound_axes(rig.product) and rig.capture.is_complete(WINDING):
             rests = measure_wound(rig, axis).rests
     if rests is None or rests.wave_drift.span is None:

@@ -14,7 +14,7 @@ from bench.families.triad.sweep_choice import choose_sweeps
 if TYPE_CHECKING:
     from bench.control.motion import Motion
 
-TRIADS, HRG_SPINS, HRG_RESTS = "thermal-triads", "thermal-spins", "thermal-rests"
+TRIADS = "thermal-triads"
 
 _ROUTE = ((90, 90), (180, 180), (270, 90), (0, 180), (0, 90), (270, 0), (180, 90), (90, 0))
 """Each face up, and the level ones twice. No move is half a turn, which could go either way."""
@@ -30,8 +30,8 @@ def plateau_motions(product: Product) -> dict[str, Procedure]:
         rounds = dict.fromkeys(("spin_rounds", "rest_rounds"), settings.rounds)
         fixed = rounds | {"growth": 1.0, "rest": settings.dwell}
         own = product.section(HrgSettings).model_copy(update=fixed)
-        motions[HRG_SPINS] = lambda motion: hrg.spin(motion, own)
-        motions[HRG_RESTS] = lambda motion: hrg.rest(motion, own)
+        motions[hrg.PLATEAU_SPINS] = lambda motion: hrg.spin(motion, own)
+        motions[hrg.PLATEAU_RESTS] = lambda motion: hrg.rest(motion, own)
     return motions
 
 

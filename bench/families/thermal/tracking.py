@@ -10,14 +10,12 @@ from bench.config.product import Product
 from bench.control import thermometer
 from bench.control.rig import Rig
 from bench.core.estimate import K95, Array, Estimate
-from bench.families.hrg.pickoff_results import PickoffResults
-from bench.families.hrg.recorded import Recorded
-from bench.families.hrg.rest_results import RestResults
-from bench.families.hrg.settings import HrgSettings, sends_pickoffs
-from bench.families.hrg.spin_results import SpinResults
+from bench.families.hrg.procedure import PLATEAU_RESTS, PLATEAU_SPINS
+from bench.families.hrg.results import measure_rests, measure_spins
+from bench.families.hrg.settings import HrgSettings
 from bench.families.thermal.maths.cycle import PlateauValues
 from bench.families.thermal.maths.plateau_fit import Tracks, track_accelerometers, track_gyros
-from bench.families.thermal.procedure import HRG_RESTS, HRG_SPINS, TRIADS
+from bench.families.thermal.procedure import TRIADS
 from bench.families.thermal.settings import PLATEAU_PLAN
 from bench.families.triad.fitting import observe
 from bench.maths.rig_geometry import RigGeometry
@@ -32,7 +30,7 @@ about a degree, and the table leans by up to a tenth of that as it warms."""
 
 
 def segments_of(rig: Rig, sensor: str) -> list[Segment]:
-    names = (HRG_SPINS, HRG_RESTS) if sensor == "hrg" else (TRIADS,)
+    names = (PLATEAU_SPINS, PLATEAU_RESTS) if sensor == "hrg" else (TRIADS,)
     if not all(found := [rig.segments(name) for name in names]):
         raise BenchError(
             f"a plateau lacks the thermal motions; list {PLATEAU_PLAN} in the `plans` of "
@@ -87,23 +85,15 @@ def _track_resonator(rigs: Sequence[Rig]) -> Tracks:
 
 def _measure_resonator(rig: Rig) -> dict[str, Estimate]:
     """With only the errors that differ from plateau to plateau."""
-    settings = rig.product.section(HrgSettings)
-    sends = sends_pickoffs(rig.product, settings.axis)
     segments_of(rig, "hrg")
-    spun, rested = (
-        Recorded(rig.segments(name), settings.axis, rig.geometry, sends)
-        for name in (HRG_SPINS, HRG_RESTS)
-    )
-    spins = SpinResults(spun, settings, rig.station.config.site.clock_accuracy)
-    scale, k, stored = _differing(spins.scale), spins.ripple.k, None
-    if sends:
-        pickoffs = PickoffResults(spun, rig.product.wire.sample_rate)
-        if (stored := pickoffs.stored_k) and scale.value:
-            # The wave's own turning, whatever the electronics then make of it.
-            budget = {**scale.budget, "pick-offs": scale.value * pickoffs.gearing_uncertainty}
-            k = Estimate.from_budget(scale.value, budget).scaled(stored, "1")
-    rests = RestResults(rested, settings, spins.ripple.k.value, stored)
-    return {"bias": _differing(rests.bias), "scale": scale, "k": k}
+    spun = measure_spins(rig, PLATEAU_SPINS)
+    scale, k = _differing(spun.spins.scale), spun.spins.ripple.k
+    pickoffs = spun.comparison.pickoffs if spun.comparison else None
+    if pickoffs and pickoffs.stored_k and scale.value:
+        # The wave's own turning, whatever the electronics then make of it.
+        budget = {**scale.budget, "pick-offs": scale.value * pickoffs.gearing_uncertainty}
+        k = Estimate.from_budget(scale.value, budget).scaled(pickoffs.stored_k, "1")
+    return {"bias": _differing(measure_rests(rig, PLATEAU_RESTS).bias), "scale": scale, "k": k}
 
 
 def _differing(estimate: Estimate) -> Estimate:

@@ -128,6 +128,9 @@ def test_a_resonator_with_a_drifting_k_fails_by_name(run_unit, tmp_path):
     slopes = {each.name: each.value for each in record.measurements}
     assert slopes["hrg.thermal.k_slope.z"] == pytest.approx(-8, abs=0.7)
     assert slopes["hrg.thermal.scale_slope.z"] == pytest.approx(3 - 8, abs=0.7)
+    # The slope within a rest alone is too coarse to pass a good unit reliably.
+    drifts = [each for each in record.measurements if each.name.startswith("hrg.bias_drift.z@")]
+    assert len(drifts) == 4 and all(each.note.startswith("over ") for each in drifts)
 
 
 @pytest.mark.slow
