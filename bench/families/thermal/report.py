@@ -72,6 +72,8 @@ class ThermalReport:
 
     def limitations(self) -> None:
         """List what the ramps could not show."""
+        why = "The axes rest on the ramps, so a change that no plateau shows goes unseen."
+        self._check.not_tested("Scale factor and axes between plateaus", why)
         for sensor, each in self._results.sensors.items():
             level = level_axes(each.plateaus[0].rig.geometry) if sensor == "accel" else ""
             if level:
@@ -81,6 +83,9 @@ class ThermalReport:
             if len(each.ramps) < len(each.axes):
                 why = "The ramps were too short to measure it, so it counts as temperature's."
                 self._check.not_tested("Drift during the cycle", why)
+            if len(each.ramps) < len(each.axes) or each.cycle.gain is None:
+                why = "That needs the unit's own thermometer, and ramps that are long enough."
+                self._check.not_tested("Bias between plateaus", why)
 
     def export_model(self) -> None:
         """Put each sensor's polynomials on the record, beside any matrix that is there."""

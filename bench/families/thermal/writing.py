@@ -1,6 +1,7 @@
 """Writing the thermal model into a unit, and testing it as left at fresh temperatures."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -90,7 +91,9 @@ def as_left(rig: Rig, results: ThermalResults) -> dict[str, Estimate]:
             found = Estimate.unobservable("the sensor or its thermometer no longer works")
             if (values := tracks.get((quantity, axis))) and cycle.gain is not None:
                 ramps = before.ramps.get(axis) if quantity == "bias" else None
-                found = CycleCurve(cycle, values, ramps=ramps).range
+                # The write has changed the curve, but not how the sensor drifts.
+                drift = replace(ramps, curve=None) if ramps else None
+                found = CycleCurve(cycle, values, ramps=drift).range
             named[f"as_left.{name_of(sensor, quantity, 'range', axis)}"] = found
     return named
 

@@ -46,6 +46,9 @@ class CycleCurve:
         self._member, means = member, member / member.sum(axis=1, keepdims=True)
         self.temperatures: Array = means @ cycle.kelvin
         self.values: Array = cycle.joining @ measured.values
+        self._grid = np.linspace(self.temperatures[0], self.temperatures[-1], _GRID)
+        # Against the air, the ramps' curve would be smeared by the unit's lag.
+        self._on_ramps = ramps.curve if ramps and cycle.gain is not None else None
         self._shape_order = min(USUAL_ORDER, len(member) - 1)
         rough = self._solver(self._shape_order) @ means @ self.values
         local = polynomial.polyval(self._scaled(cycle.kelvin), polynomial.polyder(rough))
@@ -120,7 +123,10 @@ class CycleCurve:
 
     @cached_property
     def residual(self) -> Estimate:
-        """The largest miss at an inner temperature, of the polynomial fitted to all the others."""
+        """The polynomial's largest miss at temperatures that it did not use.
+
+        Those are each inner plateau, left out in turn, and all that the ramps show between them.
+        """
         try:
             predicted = self._held_out(self.order) @ self._middle
         except ValueError as error:
@@ -128,8 +134,16 @@ class CycleCurve:
         groups = self.cycle.groups
         inner = (groups > 0) & (groups < groups.max())
         misses = np.eye(len(groups))[inner] - predicted[groups[inner] - 1]
-        found = self._largest(misses @ self._met, self._through(misses))
-        return replace(found, note=f"order {self.order}")
+        if self._on_ramps is None:
+            found = self._largest(misses @ self._met, self._through(misses))
+            return replace(found, note=f"order {self.order}, at the plateaus only")
+        fitted = self._powers(self._grid, self.order) @ self._solver(self.order)
+        between, (unseen, covariance) = (self._between - fitted) @ self._middle, self._unseen
+        rows = np.vstack([between + self._half_loop, between - self._half_loop, misses])
+        sizes = rows @ self._met + np.pad(np.tile(unseen, 2), (0, len(misses)))
+        covariances = self._through(rows)
+        covariances["between plateaus"] = np.pad(np.tile(covariance, (2, 2)), (0, len(misses)))
+        return replace(self._largest(sizes, covariances), note=f"order {self.order}")
 
     def coefficients(self, reference: float) -> Array:
         """c0, c1, … in kelvin above `reference`, by the unit's own thermometer."""
@@ -163,25 +177,50 @@ class CycleCurve:
         means = self._member / self._member.sum(axis=1, keepdims=True)
         return np.asarray(means - (means @ self.cycle.side)[:, None] * self._widths / 2)
 
-    def _peaks(self) -> tuple[Array, Array, Array]:
-        """Where the curve may be highest and lowest: weights, half the loop, and misfit."""
+    @cached_property
+    def _between(self) -> Array:
+        """(grid, temperatures): a smooth curve that goes through every plateau."""
         known, order = self.temperatures, self._shape_order
-        grid = np.linspace(known[0], known[-1], _GRID)
         solver = self._solver(order)
         missed = np.eye(len(known)) - self._powers(known, order) @ solver
-        weights = self._powers(grid, order) @ solver + _interpolation(grid, known) @ missed
-        weights = weights @ self._middle
-        middle, half, misfit = self._middle @ self._met, np.zeros(_GRID), np.zeros(_GRID)
-        if len(known) > 2:
-            widths = np.interp(grid, known[1:-1], np.abs(self._widths @ self._met)[1:-1])
-            from_ends = np.minimum(grid - known[0], known[-1] - grid)
-            half = widths / 2 * np.minimum(from_ends / _LOOP_OPENS, 1)
-            misses = middle[1:-1] - self._held_out(min(order, len(known) - 2)) @ middle
-            place = np.interp(grid, known, np.arange(len(known)))
+        smooth = self._powers(self._grid, order) @ solver
+        return np.asarray(smooth + _interpolation(self._grid, known) @ missed)
+
+    @cached_property
+    def _unseen(self) -> tuple[Array, Array]:
+        """How far the ramps stray from that curve on the grid, and the covariance of it.
+
+        A few plateaus can all lie on a cubic while the output waves between them. Only the shape
+        is taken from the ramps, so a smooth lean of the table or change of scale drops out.
+        """
+        if self._on_ramps is None:
+            return np.zeros(_GRID), np.zeros((_GRID, _GRID))
+        shown = self.cycle.shown(np.append(self._grid, self.temperatures))
+        return self._on_ramps.weighted(np.hstack([np.eye(_GRID), -self._between]), shown)
+
+    @cached_property
+    def _half_loop(self) -> Array:
+        """(grid, plateaus): how far heating lies above the middle of the loop."""
+        known, grid = self.temperatures, self._grid
+        if len(known) < 3:
+            return np.zeros((_GRID, len(self.values)))
+        widths = _interpolation(grid, known[1:-1]) @ self._widths[1:-1]
+        from_ends = np.minimum(grid - known[0], known[-1] - grid)
+        return np.asarray(widths / 2 * np.minimum(from_ends / _LOOP_OPENS, 1)[:, None])
+
+    def _peaks(self) -> tuple[Array, Array, Array]:
+        """Where the curve may be highest and lowest: weights, what to add to them, and misfit."""
+        known, half = self.temperatures, np.abs(self._half_loop @ self._met)
+        unseen, covariance = self._unseen
+        weights, misfit = self._between @ self._middle, np.sqrt(np.abs(np.diag(covariance)))
+        if len(known) > 2 and self._on_ramps is None:
+            middle = self._middle @ self._met
+            misses = middle[1:-1] - self._held_out(min(self._shape_order, len(known) - 2)) @ middle
+            place = np.interp(self._grid, known, np.arange(len(known)))
             misfit = np.sqrt(np.mean(misses**2)) / K95 * np.abs(np.sin(np.pi * place))
-        curve = weights @ self._met
+        curve = weights @ self._met + unseen
         at = [np.argmax(sign * curve + half + K95 * misfit) for sign in (1, -1)]
-        return weights[at], half[at] * [1, -1], misfit[at]
+        return weights[at], unseen[at] + half[at] * [1, -1], misfit[at]
 
     def _held_out(self, order: int) -> Array:
         """(inner temperatures, temperatures): each predicted from the others alone."""

@@ -1,4 +1,4 @@
-"""What outputs at rest show between plateaus: sensitivity to the ramp, and drift in time.
+"""What outputs at rest show between plateaus: their curve, sensitivity to the ramp, and drift.
 
 The model is `output = curve(T) + sensitivity · dT/dt + steady drift + random walk + white noise`,
 with a level of its own for each ramp. That level takes up hysteresis, which stays when the ramp
@@ -39,9 +39,25 @@ class RampSeries:
 
 
 @dataclass(frozen=True)
+class RampCurve:
+    """An output at rest against the thermometer, but for a constant."""
+
+    low: float
+    span: float
+    terms: Array
+    covariance: Array
+
+    def weighted(self, weights: Array, kelvin: Array) -> tuple[Array, Array]:
+        """Sums of its values at `kelvin`, and their covariance. Each row must add up to 0."""
+        rows = weights @ _shapes(kelvin, self.low, self.span)
+        return rows @ self.terms, rows @ self.covariance @ rows.T
+
+
+@dataclass(frozen=True)
 class RampFit:
     """One channel over all the ramps of a cycle."""
 
+    curve: RampCurve | None
     sensitivity: Estimate
     """Output for each K/s, as a mean over the span, in no named unit."""
     walk: float
@@ -66,8 +82,10 @@ def fit_ramps(ramps: Sequence[RampSeries], leaning: bool = False) -> list[RampFi
     stepped = [each for each in map(_in_steps, ramps) if len(each.time) >= _FEWEST_STEPS]
     if not stepped:
         return None
-    angles, design, outputs = _modes(stepped, leaning)
-    design = _independent(design)
+    every = np.concatenate([each.kelvin for each in stepped])
+    low, span = float(every.min()), max(float(np.ptp(every)), LEAST_TRAVEL)
+    angles, design, outputs = _modes(stepped, low, span, leaning)
+    design, to_curve = _independent(design)
     slow = angles < _SLOW
     if len(angles) - design.shape[1] < _FEWEST_SPARE:
         return None
@@ -85,14 +103,16 @@ def fit_ramps(ramps: Sequence[RampSeries], leaning: bool = False) -> list[RampFi
     fits = []
     for channel, best in enumerate(surprise.argmin(axis=0)):
         own = outputs[slow, channel, None]
-        found, variances, level, _ = _solve(design[slow], own, shapes[best, slow])
+        found, inverse, level, _ = _solve(design[slow], own, shapes[best, slow])
         excess = max(level[0] / levels[best, channel], 1.0)
-        spreads = np.sqrt(variances * levels[best, channel] * excess)
+        covariance = inverse * levels[best, channel] * excess
+        spreads = np.sqrt(np.diag(covariance))
         reach = (K95 + 2.5 / (slow.sum() - design.shape[1])) * spreads[-1]
         sensitivity = Estimate.from_budget(found[-1, 0], {"noise and drift": reach})
         steady = np.sqrt(max(found[-2, 0] ** 2 - (K95 * spreads[-2]) ** 2, 0.0))
         fits.append(
             RampFit(
+                RampCurve(low, span, to_curve @ found[:, 0], to_curve @ covariance @ to_curve.T),
                 Estimate.unobservable(why) if why else sensitivity,
                 float(walks[channel] * excess / _STEP),
                 float(steady),
@@ -114,14 +134,19 @@ def _in_steps(ramp: RampSeries) -> RampSeries:
     return RampSeries(means[:, 0], means[:, 1], means[:, 2:])
 
 
-def _modes(ramps: Sequence[RampSeries], leaning: bool) -> tuple[Array, Array, Array]:
+def _shapes(kelvin: Array, low: float, span: float) -> Array:
+    return np.asarray(legvander(2 * (kelvin - low) / span - 1, _CURVE_ORDER)[:, 1:])
+
+
+def _modes(
+    ramps: Sequence[RampSeries], low: float, span: float, leaning: bool
+) -> tuple[Array, Array, Array]:
     """Changes from step to step as sine modes, in which both kinds of noise are uncorrelated.
 
-    The design's last two columns are time and the rate.
+    The design's first columns are the curve's, and its last two are time and the rate.
     """
-    every = np.concatenate([each.kelvin for each in ramps])
-    low, span = every.min(), max(np.ptp(every), LEAST_TRAVEL)
-    lagged, turned_at, heading, reversals = np.full(len(_TABLE_LAGS), every[0]), every[0], 0.0, -1
+    start = ramps[0].kelvin[0]
+    lagged, turned_at, heading, reversals = np.full(len(_TABLE_LAGS), start), start, 0.0, -1
     angles, rows = [], []
     for ramp in ramps:
         kelvin = ramp.kelvin
@@ -134,11 +159,11 @@ def _modes(ramps: Sequence[RampSeries], leaning: bool) -> tuple[Array, Array, Ar
         for each in kelvin if leaning else ():
             lagged = lagged + (each - lagged) * _STEP / np.array(_TABLE_LAGS)
             table.append(lagged)
-        shapes = legvander(2 * (kelvin - low) / span - 1, _CURVE_ORDER)
+        shapes = _shapes(kelvin, low, span)
         columns = [
-            shapes[:, 1:],
+            shapes,
             # It may vary with temperature. These average to 0, which leaves its mean over the span.
-            ramp.outputs[:, -1:] * shapes[:, 1:3],
+            ramp.outputs[:, -1:] * shapes[:, :2],
             # Before the cycle the sensor was on no known branch.
             crossing * (reversals < 1),
             crossing * (reversals >= 1),
@@ -156,14 +181,16 @@ def _modes(ramps: Sequence[RampSeries], leaning: bool) -> tuple[Array, Array, Ar
     return np.concatenate(angles), whole[:, :-channels], whole[:, -channels:]
 
 
-def _independent(design: Array) -> Array:
-    """The same model, with all but the last two columns made orthonormal."""
-    basis, sizes, _ = np.linalg.svd(design[:, :-2], full_matrices=False)
-    return np.column_stack([basis[:, sizes > 1e-7 * sizes[0]], design[:, -2:]])
+def _independent(design: Array) -> tuple[Array, Array]:
+    """The model with all but its last two columns orthonormal, and the way back to the curve."""
+    basis, sizes, turns = np.linalg.svd(design[:, :-2], full_matrices=False)
+    kept = sizes > 1e-7 * sizes[0]
+    to_curve = np.pad(turns[kept, :_CURVE_ORDER].T / sizes[kept], ((0, 0), (0, 2)))
+    return np.column_stack([basis[:, kept], design[:, -2:]]), to_curve
 
 
 def _solve(design: Array, outputs: Array, variances: Array) -> tuple[Array, Array, Array, Array]:
-    """Coefficients, their variances at level 1, each channel's level, and its REML deviance."""
+    """Coefficients, their covariance at level 1, each channel's level and its REML deviance."""
     weights = 1 / np.sqrt(variances)[:, None]
     lengths = np.maximum(np.linalg.norm(design * weights, axis=0), 1e-30)
     white, target = design * weights / lengths, outputs * weights
@@ -173,7 +200,7 @@ def _solve(design: Array, outputs: Array, variances: Array) -> tuple[Array, Arra
     level = np.maximum(np.sum((target - white @ found) ** 2, axis=0) / spare, 1e-40)
     volume = np.linalg.slogdet(normal)[1] + 2 * np.log(lengths).sum() + np.log(variances).sum()
     deviance = spare * np.log(level) + volume
-    return found / lengths[:, None], np.diag(inverse) / lengths**2, level, deviance
+    return found / lengths[:, None], inverse / np.outer(lengths, lengths), level, deviance
 
 
 def _overlap(ramps: Sequence[RampSeries]) -> bool:
