@@ -11,6 +11,7 @@ import sys
 from types import SimpleNamespace
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from bench.config.product import load_product
 from bench.config.station import load_station
@@ -28,6 +29,8 @@ from validation.thermal_bench import DirectCycle
 
 SHARING, CUT_SHORT = 10, 4
 """Units in a cycle; and one cycle in so many has a fixed soak of two to three time constants."""
+WAVY = 0.15
+"""The share of sensors whose bias has a wave near its limit, which the plateaus may all miss."""
 _HALF_SPAN = 62.5
 
 
@@ -77,7 +80,7 @@ def draw_sensor(good, limits, rng, size):
         bias=curve("bias"),
         scale=curve("scale"),
         nonorthogonality=curve("nonorthogonality", "xy"),
-        wiggle=tuple(share("bias", "residual", 0.08)),
+        wiggle=tuple(share("bias", "residual", 0.8 if rng.random() < WAVY else 0.08)),
         scale_wiggle=tuple(share("scale", "residual", 0.08)),
         wiggle_period=rng.uniform(35, 90),
         hysteresis=tuple(share("bias", "hysteresis")),
@@ -139,6 +142,33 @@ def ramp_truths(cycle, sensor):
     }
 
 
+def residual_truths(cycle, sensor, curves):
+    """The planted bias against polynomials of the chosen order, fitted to planted values."""
+
+    def planted(kelvin, side):
+        state = ThermalState(kelvin, 0 * kelvin, side, kelvin)
+        return sensor.thermal.bias_at(state) * si_factor(sensor.unit)
+
+    settled = np.array([each.settled for each in cycle.plateaus])
+    there = planted(settled, np.array([p.felt.thermal.branch.mean() for p in cycle.plateaus]))
+    known = np.unique(settled)
+    middle = planted(known, 0 * known)
+    middle[[0, -1]] = there[[settled.argmin(), settled.argmax()]]
+    path = [each.on_ramp.thermal for each in cycle.plateaus]
+    passed = np.clip(np.concatenate([each.sensor for each in path]), known[0], known[-1])
+    between = planted(passed, np.concatenate([each.branch for each in path]))
+    found = {}
+    for index, axis in enumerate("xyz"):
+        order, own = curves["bias", axis].order, middle[:, index]
+        misses = [between[:, index] - Polynomial.fit(known, own, order)(passed)]
+        for kelvin in known[1:-1]:
+            others = Polynomial.fit(known[known != kelvin], own[known != kelvin], order)
+            misses.append(there[settled == kelvin, index] - others(kelvin))
+        name = name_of(sensor.column, "bias", "residual", axis)
+        found[name] = np.abs(np.concatenate(misses)).max()
+    return found
+
+
 def scores(count, seed):
     """Each unit's `Score`."""
     product = load_product("imu-thermal")
@@ -156,6 +186,8 @@ def scores(count, seed):
             found |= results.of(quantity)
         planted = {name: value for each in sensors for name, value in truths(cycle, each).items()}
         planted |= {n: value for each in sensors for n, value in ramp_truths(cycle, each).items()}
+        for each in sensors:
+            planted |= residual_truths(cycle, each, results.sensors[each.column].curves)
         # A soak that is cut short rightly leaves good units undecided, so those are not counted.
         run = SimpleNamespace(
             product=product, table_time=None if cut_short else results.plateaus[-1].end, looks={}

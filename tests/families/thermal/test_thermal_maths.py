@@ -86,13 +86,13 @@ def behind_a_ramp(start, end, time):
     return start + speed * np.subtract(*(since - 300 * caught_up)), speed * np.subtract(*caught_up)
 
 
-def ramps(celsius, rng, steady=0.0):
+def ramps(celsius, rng, steady=0.0, wave=np.zeros_like):
     """A slope of 1, a loop 5 wide, 120 for each K/s, and a walk of 1e-4 a second."""
     found, time = [], np.arange(5.0, 2400, 10)
     for number, (start, end) in enumerate(pairwise(celsius)):
         body, rate = behind_a_ramp(start, end, time)
         walk = np.cumsum(rng.normal(10 * steady, np.sqrt(1e-3), len(time)))
-        output = body + 120 * rate + 2.5 * np.sign(end - start) + walk
+        output = body + wave(body) + 120 * rate + 2.5 * np.sign(end - start) + walk
         output += rng.normal(0, 0.03, len(time))
         found.append(RampSeries(time + 2400 * number, body + 273.15, output[:, None]))
     return found
@@ -105,6 +105,22 @@ def test_ramps_tell_the_rate_from_hysteresis_and_drift():
     assert fit.walk == pytest.approx(1e-4, rel=0.6)
     (one_way,) = fit_ramps(ramps([-40, 0, 40, 85], np.random.default_rng(1)))
     assert one_way.sensitivity.value is None
+
+
+@pytest.mark.parametrize("height", [0, 20])
+def test_the_ramps_show_a_wave_that_is_zero_at_every_plateau(height):
+    celsius = [-40, -10, 20, 50, 80, 20]
+
+    def wave(at):
+        return height * np.sin(np.pi * (at + 40) / 30)
+
+    (fit,) = fit_ramps(ramps([23, *celsius], np.random.default_rng(3), wave=wave))
+    found = curve(cycle(celsius), celsius, ramps=fit)
+    assert found.residual.span[0] <= height <= found.residual.span[1] < height + 3
+    dense = np.linspace(-40, 80, 500)
+    assert found.range.value == pytest.approx(np.ptp(dense + wave(dense)), abs=2)
+    blind = curve(cycle(celsius), celsius).residual
+    assert blind.value < 1e-6 and "at the plateaus only" in blind.note
 
 
 def test_hysteresis_behind_a_late_thermometer_is_no_sensitivity_to_the_ramp():

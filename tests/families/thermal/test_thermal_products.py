@@ -86,6 +86,19 @@ def test_the_good_unit_passes_and_each_defect_fails_by_name(run_unit, tmp_path):
     assert (leading.count("link.lost@"), annexes.count("link.lost@") >= 4) == (1, True)
 
 
+@pytest.mark.slow
+def test_defects_that_need_the_whole_profile_fail_by_name(run_unit):
+    aims = {
+        "irregular": "accel.thermal.bias_residual.y",
+        "ramp": "gyro.thermal.bias_ramp.x",
+        "nonorthogonality": "accel.thermal.nonorthogonality_slope.xy",
+    }
+    units = [f"imu-thermal/{name}" for name in aims]
+    run_unit("imu-thermal", units, ["SN1", "SN2", "SN3"], station="virtual-thermal")
+    for aim, outcome in zip(aims.values(), run_unit.outcomes, strict=True):
+        assert outcome.record.verdict == Verdict.FAIL and aim in failed(outcome.record)
+
+
 def test_a_plan_that_may_turn_the_fixture_is_not_repeated_in_a_chamber(run_unit, tmp_path):
     text = '[profile]\nplans = ["test_clock.py", "test_thermal_plateau.py"]'
     with pytest.raises(InputError, match="cannot be opened at a plateau"):
@@ -136,4 +149,4 @@ def test_a_resonator_with_a_drifting_k_fails_by_name(run_unit, tmp_path):
 @pytest.mark.slow
 def test_a_sample_of_the_coverage_campaign():
     covered = Tally(scores(10, seed=3)).covered
-    assert len(covered) == 18 and sum(covered.values()) / len(covered) > 0.9
+    assert len(covered) == 20 and sum(covered.values()) / len(covered) > 0.9
