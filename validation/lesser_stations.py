@@ -27,8 +27,10 @@ NO_FAIL = {
     # It takes no injected fault, so its campaign cannot be made on any station.
     ("redundant-imu", "locked-test-mode"): "ERROR",
     ("redundant-imu-no-tilt", "locked-test-mode"): "ERROR",
+    # The soak is judged on that thermometer, so no plateau is reached.
+    ("imu-thermal", "stuck-thermometer"): "ERROR",
 }
-_NOT_DEFECTS = ("good", "noise-", "on-limit", "wrong-serial")
+_NOT_DEFECTS = ("good", "ignores-model", "noise-", "on-limit", "wrong-serial")
 """They are for other products, or end a run before anything moves."""
 _SLOTS = 8
 
