@@ -14,6 +14,7 @@ from bench.families.profile.maths.history import remembered_turns
 from bench.families.profile.plateau import AFTER, Visit
 from bench.families.profile.procedure import (
     APPROACH,
+    AS_GOOD_AS_AMBIENT,
     RETURN,
     UnitSoak,
     approach,
@@ -29,7 +30,6 @@ from bench.run.unit_run import UnitRun
 from instruments.errors import BenchError
 from instruments.units import si_factor
 
-_AS_GOOD_AS_AMBIENT = 3.0
 _UNSOAKED: Mapping[str, Any] = {
     "source": "chamber",
     "left": None,
@@ -153,6 +153,6 @@ class LiveCycle:
         """What follows the cycle is judged as at room temperature, so it is measured there."""
         ambient, ramps = self._leader.ambient, rig.capture.entries("ramp")
         there = [ambient, *(v.set_point for v in self.ahead), *(r["set_point"] for r in ramps)][-1]
-        if abs(there - ambient) > _AS_GOOD_AS_AMBIENT and self._can_go_on():
+        if abs(there - ambient) > AS_GOOD_AS_AMBIENT and self._can_go_on():
             self._perform("soak at ambient", lambda motion: soak_at(motion, ambient))
         self._performer(name, procedure, rig)

@@ -24,6 +24,7 @@ USUAL_SOAK = 1800.0
 """Seconds that a prediction allows, having no unit to go by."""
 JUST_SWITCHED_ON, JUST_SOAKED = 5.0, 1.0
 """How many kelvin a unit may be from its equilibrium."""
+AS_GOOD_AS_AMBIENT = 3.0
 
 _LEAD_IN = 2.0
 """Seconds of frames before a plateau's first segment, by which the unit's clock is timed."""
@@ -175,8 +176,13 @@ def approach(
 
 def return_to_ambient(motion: Motion) -> None:
     def wait_for_it(bench: Operations) -> None:
+        start = motion.now()
         bench.chamber.return_to_ambient(wait=False)
         _await_air(motion, bench)
+        for mounted in (each for each in bench.units if not each.fault):
+            heard = Thinning(mounted.rig.product, mounted.rig.capture, start).ramp().time
+            if np.diff([start, *heard, motion.now()]).max() > 3 * STEP:
+                mounted.fault = "the unit stopped sending on the way back to ambient"
 
     motion.goto(0.0, 0.0)
     motion.operate(wait_for_it)

@@ -13,6 +13,7 @@ from bench.core.text import duration
 from bench.families.profile.checks import CycleChecks
 from bench.families.profile.maths.across import OverPlateaus
 from bench.families.profile.plateau import Plateau
+from bench.families.profile.procedure import AS_GOOD_AS_AMBIENT
 from instruments.errors import BenchError
 from instruments.units import conversion, from_kelvin, is_temperature, si_factor
 
@@ -29,12 +30,29 @@ def cycle_is_whole(rig: Rig, plateaus: list[Plateau], check: CycleChecks) -> Non
     check.table(Table(title="Plateaus", header=_HEADER, rows=rows, caption=caption))
     if any(plateau.left is None for plateau in plateaus):
         check.not_tested("The soak", "No thermometer showed how far the unit had settled.")
+    _list_what_is_left_out(rig, [each.set_point for each in plateaus], check)
     declared = rig.station.auxiliaries[CHAMBER].temperature_accuracy
     accuracy = declared or chamber_options(rig.station).tolerance
     for name, limit in rig.product.profile_limits.items():
         quantity, _, kind = name.partition(AT)
         if kind in ACROSS:
             check(name, _across(quantity, kind, limit.unit, plateaus, accuracy))
+
+
+def _list_what_is_left_out(rig: Rig, kelvins: Sequence[float], check: CycleChecks) -> None:
+    chamber, reached = chamber_options(rig.station), from_kelvin(np.array(kelvins))
+    if rated := rig.product.header.envelope.rated_temperature:
+        ends = {"below": (reached.min(), rated[0]), "above": (reached.max(), rated[1])}
+        skipped = [
+            f"{side} {celsius:.4g} °C"
+            for side, (celsius, rating) in ends.items()
+            if abs(celsius - rating) > chamber.tolerance
+        ]
+        if skipped:
+            why = f"The product is rated from {rated[0]:g} to {rated[1]:g} °C."
+            check.not_tested(f"Temperatures {' and '.join(skipped)}", why)
+    if abs(reached[-1] - chamber.ambient) > AS_GOOD_AS_AMBIENT:
+        check.not_tested("Outputs on the way back to ambient", "Only silence is looked for there.")
 
 
 def _across(

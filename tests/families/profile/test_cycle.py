@@ -105,6 +105,17 @@ def test_units_share_a_cycle_whatever_becomes_of_the_first(workspace, run_unit, 
     assert measured(good)["custom.lift@35C"].value == pytest.approx(10, abs=1)
 
 
+def test_a_unit_that_dies_on_the_way_back_to_ambient_does_not_pass(workspace, run_unit):
+    product = workspace.write("plateaus = [25, 55]\nsoak = 200")
+    good = run_unit(product)
+    assert good.verdict == "PASS", good.reasons
+    assert "Outputs on the way back to ambient" in [each.subject for each in good.not_tested]
+    dies = workspace.unit("dies.toml", top=f"silent_after = {good.table_time_s - 60}")
+    run_unit(product, [dies, workspace.unit()], serials=["DIES", "GOOD"])
+    assert [each.record.verdict for each in run_unit.outcomes] == ["ERROR", "PASS"]
+    assert "on the way back" in run_unit.outcomes[0].record.reasons[0]
+
+
 def test_thermal_bias_is_no_drift_and_a_ramp_is_surveyed(workspace, run_unit, measured):
     limits = workspace.LIMIT + '"accel.bias_drift.z" = { within = 25, unit = "mg/h" }\n'
     limits += '"accel.freeze" = { upper = 200, unit = "ms" }'
