@@ -7,7 +7,7 @@ from pydantic import JsonValue
 
 from bench.core.catalogue import find_quantity
 from bench.core.estimate import Estimate
-from bench.core.limits import Limit, decide
+from bench.core.limits import AT, Limit, decide
 from bench.core.record import (
     Chart,
     Curve,
@@ -127,7 +127,7 @@ class Checks:
             if name not in self.measurements:
                 waived.setdefault(reason, []).append(name)
         record.not_tested = self._omissions + [
-            Omission(subject=", ".join(names), reason=f"{reason[:1].upper()}{reason[1:]}.")
+            Omission(subject=_each_once(names), reason=f"{reason[:1].upper()}{reason[1:]}.")
             for reason, names in waived.items()
         ]
         record.charts, record.tables = list(self.charts), list(self.tables)
@@ -167,3 +167,14 @@ class Checks:
             if entry.verdict == Verdict.PASS and limit.judge(*shown.span) != Verdict.PASS:
                 self._straddling.append(name)
         return entry
+
+
+def _each_once(names: Sequence[str]) -> str:
+    """A name that a profile repeats is given once, so that the list does not grow with it."""
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        alike.setdefault(name.partition(AT)[0], []).append(name)
+    return ", ".join(
+        plain if plain in each else f"{plain} at {len(each)} plateaus" if each[1:] else each[0]
+        for plain, each in alike.items()
+    )

@@ -10,6 +10,9 @@ from bench.reports.names import plain_name
 from bench.reports.pages import environment
 from bench.reports.rows import budget_lines, column_widths, sections
 
+_MOST_VALUES = 4
+"""Lines on values in the verdict's box, so that the summary keeps to the first page."""
+
 
 def render_certificate(record: Record) -> str:
     template = environment().get_template("certificate.html")
@@ -19,6 +22,7 @@ def render_certificate(record: Record) -> str:
     leading = [part.only(limited=True) for part in parts] if has_limits else parts
     further = [part.only(limited=False) for part in parts] if has_limits else []
     leading, at_plateaus = plateaus.split(leading)
+    reasons, further_reasons = _reasons(record)
     return template.render(
         record=record,
         heading=wording.heading(record),
@@ -26,7 +30,8 @@ def render_certificate(record: Record) -> str:
         marks=wording.marks(record),
         meaning=wording.meaning(record),
         tally=wording.tally(record),
-        reasons=[_in_plain_words(reason, record) for reason in plateaus.folded(record.reasons)],
+        reasons=reasons,
+        further_reasons=further_reasons,
         findings=plateaus.folded(record.findings),
         at_plateaus=at_plateaus,
         notices=wording.notices(record),
@@ -46,10 +51,15 @@ def render_certificate(record: Record) -> str:
     )
 
 
-def _in_plain_words(reason: str, record: Record) -> str:
-    name = reason.partition(" ")[0]
-    is_measured = any(entry.name == name for entry in record.measurements)
-    return f"{plain_name(name)}: {reason}" if is_measured else reason
+def _reasons(record: Record) -> tuple[list[str], list[str]]:
+    """Those for the verdict's box, and the rest. A fault or a hazard is always in the box."""
+    measured, reasons, of_values = {entry.name for entry in record.measurements}, [], []
+    for reason in plateaus.folded(record.reasons):
+        if (name := reason.partition(" ")[0]) in measured:
+            of_values.append(reason := f"{plain_name(name)}: {reason}")
+        reasons.append(reason)
+    further = of_values[_MOST_VALUES - 1 :] if len(of_values) > _MOST_VALUES else []
+    return [each for each in reasons if each not in further], further
 
 
 def _untabulated(record: Record) -> dict[str, Curve]:

@@ -5,7 +5,7 @@ import pytest
 from pypdf import PdfReader
 
 import bench.run.session.html_report  # noqa: F401  Loaded before pytester, which would unload it.
-from bench.core.record import Table
+from bench.core.record import Omission, Table
 from bench.reports.certificate import render_certificate
 from tests.reports.plans import run_plan
 from tests.reports.records import MARKUP, full_record
@@ -86,3 +86,15 @@ def test_the_engineers_report_shows_a_passed_step_and_keeps_text_as_text(browser
     assert page.locator("script").count() == 1
     assert page.locator("u, #title b, #environment b, .step b").count() == 0
     assert not errors
+
+
+def test_many_reasons_leave_the_summary_and_every_hazard_on_page_one(browser):
+    record = full_record("Note", offset=0.2, rows=40)
+    names = [each.name for each in record.measurements[-40:]]
+    record.reasons = [f"{name} is above its limit" for name in names] + ["the table may spin"]
+    record.not_tested = [Omission(subject=f"Subject {n}", reason="No means.") for n in range(15)]
+    page = browser.new_page()
+    page.set_content(render_certificate(record))
+    first, *rest = (s.extract_text() for s in PdfReader(io.BytesIO(page.pdf(format="A4"))).pages)
+    assert all(words in first for words in ("table may spin", "37 more reasons", "Decision rule"))
+    assert f"{names[-1]} is above its limit" in " ".join(rest)
