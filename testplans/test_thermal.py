@@ -10,17 +10,24 @@ def test_thermometer(thermal, check, thermal_report):
 
 
 def test_bias_over_temperature(thermal, check, thermal_report):
-    """Each bias changes little with temperature, and is the same on the way up and down."""
-    for name, figure in thermal.of("bias", "slope", "range", "hysteresis").items():
+    """Each bias changes little with temperature."""
+    for name, figure in thermal.of("bias", "slope", "range").items():
         check(name, figure)
     thermal_report.plot("bias")
 
 
 def test_scale_factor_over_temperature(thermal, check, thermal_report):
-    """Each scale factor changes little with temperature, and is the same on the way up and down."""
-    for name, figure in thermal.of("scale", "slope", "range", "hysteresis").items():
+    """Each scale factor changes little with temperature."""
+    for name, figure in thermal.of("scale", "slope", "range").items():
         check(name, figure)
     thermal_report.plot("scale")
+
+
+def test_hysteresis(thermal, check):
+    """Each bias and scale factor is the same on the way up and down."""
+    for quantity in ("bias", "scale"):
+        for name, width in thermal.of(quantity, "hysteresis").items():
+            check(name, width)
 
 
 def test_sensitivity_to_the_ramp(thermal, check, thermal_report):

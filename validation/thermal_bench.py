@@ -154,6 +154,7 @@ class DirectCycle(DirectBench):
             rate=recorded.transient.rate,
             start=felt.time[0],
             end=felt.time[-1],
+            source="unit",
             sitting=0,
             repeats=None,
             rig=rig,

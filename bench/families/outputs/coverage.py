@@ -28,7 +28,7 @@ _OF_SINGLE_SENSORS = _PROPERTIES | {
     "noise": r"(noise|random_walk)@|parity\.noise",
 }
 _OF_PICKOFFS = r"hrg\.(gain_mismatch|quadrature|relative_offset\.\w+|pickoff_mismatch)~"
-_NO_LIMIT = "The product sets no limit."
+NO_LIMIT = "The product sets no limit."
 _ROOM_ONLY = "The unit is tested at the temperature of the room."
 """The shipped products say so, and it is no longer true of one that is given a profile."""
 
@@ -49,7 +49,7 @@ def omissions(product: Product) -> list[Omission]:
     if "clock.error" not in product.limits:
         by_columns[()] = ["sample rate"]
     return found + [
-        Omission(subject=_listed(subjects).capitalize(), outputs=list(left), reason=_NO_LIMIT)
+        Omission(subject=_listed(subjects).capitalize(), outputs=list(left), reason=NO_LIMIT)
         for left, subjects in by_columns.items()
     ]
 

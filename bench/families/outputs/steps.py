@@ -92,8 +92,13 @@ def outputs_are_prompt(rig: Rig, stream_survey: StreamSurvey, check: Checks) -> 
         name, latency = name_of(column, "latency"), stream_survey.latencies.of(column)
         if latency:
             found[name] = latency
-        elif sensor_of(column) in ("accel", "mag") or not covers(product, column, "scale factor"):
-            # A vertical table never moves gravity, and a plan need not turn every gyro.
+        elif (
+            sensor_of(column) in ("accel", "mag")
+            or not covers(product, column, "scale factor")
+            or rig.approach
+        ):
+            # A vertical table never moves gravity, a plan need not turn every gyro, and at a
+            # plateau no fixture can be turned.
             check.untestable(name, _NOT_MOVED)
         elif name in product.limits:
             found[name] = Estimate.unobservable(_NOT_MOVED, "s")

@@ -7,8 +7,9 @@ from bench.control import thermometer
 from bench.core.checks import Checks
 from bench.core.estimate import Array
 from bench.core.record import Chart, Series, Table
+from bench.families.outputs.coverage import NO_LIMIT
 from bench.families.thermal.maths.curve import CycleCurve
-from bench.families.thermal.quantities import SHOWN_IN
+from bench.families.thermal.quantities import FIGURES, SHOWN_IN, name_of
 from bench.families.thermal.results import (
     SensorOverTemperature,
     ThermalResults,
@@ -16,6 +17,7 @@ from bench.families.thermal.results import (
     level_axes,
 )
 from bench.families.thermal.settings import ThermalSettings
+from bench.maths.triad_model import PAIRS
 from instruments.units import from_kelvin, si_factor, to_kelvin
 
 _SENSORS = {"accel": "Accelerometer", "gyro": "Gyro", "hrg": "HRG"}
@@ -59,10 +61,6 @@ class ThermalReport:
         )
         for sensor in self._results.sensors:
             self._check.covers(*thermometer.columns(product, sensor))
-        if any(each.left is None for each in plateaus):
-            self._check.not_tested(
-                "Whether the unit had settled", "No thermometer showed it, so the soak is trusted."
-            )
 
     def plot(self, quantity: str) -> None:
         """Plot and tabulate "bias", "scale", "nonorthogonality" or "k" against temperature."""
@@ -71,7 +69,8 @@ class ThermalReport:
                 self._plot(each, quantity, curves)
 
     def limitations(self) -> None:
-        """List what the ramps could not show."""
+        """List the figures that have no limit, and what the ramps could not show."""
+        self._list_unlimited()
         why = "The axes rest on the ramps, so a change that no plateau shows goes unseen."
         self._check.not_tested("Scale factor and axes between plateaus", why)
         for sensor, each in self._results.sensors.items():
@@ -102,6 +101,30 @@ class ThermalReport:
             key = f"hrg.{each.axes}" if sensor == "hrg" else sensor
             known = self._check.corrections.get(key, {})
             self._check.correction(key, {**known, "thermal": each.model})
+
+    def _list_unlimited(self) -> None:
+        by_outputs: dict[tuple[str, str], dict[str, list[str]]] = {}
+        for sensor, each in self._results.sensors.items():
+            level = level_axes(each.plateaus[0].rig.geometry) if sensor == "accel" else ""
+            for quantity, figure in ((q, f) for q in SHOWN_IN[sensor] for f in FIGURES[q]):
+                pairs = quantity == "nonorthogonality"
+                axes = "".join(
+                    axis
+                    for axis in (PAIRS if pairs else each.axes)
+                    if name_of(sensor, quantity, figure, axis) not in each.product.limits
+                    and not (figure == "ramp" and axis in level)
+                )
+                if axes:
+                    key = sensor, "".join(sorted(set(axes)))
+                    by_outputs.setdefault(key, {}).setdefault(quantity, []).append(figure)
+        for (sensor, axes), left in by_outputs.items():
+            subjects = [
+                _QUANTITIES[quantity]
+                + ("" if tuple(figures) == FIGURES[quantity] else f" ({', '.join(figures)})")
+                for quantity, figures in left.items()
+            ]
+            outputs = [f"{sensor}.{axis}" for axis in axes]
+            self._check.not_tested(f"Over temperature: {', '.join(subjects)}", NO_LIMIT, outputs)
 
     def _plot(
         self, over: SensorOverTemperature, quantity: str, curves: dict[str, CycleCurve]

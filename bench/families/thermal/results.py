@@ -14,6 +14,7 @@ from bench.control import thermometer
 from bench.core.estimate import Estimate
 from bench.families.outputs.columns import OUTPUT_UNITS
 from bench.families.profile.plateau import Plateau
+from bench.families.profile.procedure import JUST_SWITCHED_ON
 from bench.families.profile.settings import profile_of
 from bench.families.thermal.maths.curve import CycleCurve
 from bench.families.thermal.maths.cycle import ThermalCycle
@@ -52,16 +53,17 @@ class SensorOverTemperature:
         assert profile
         station = plateaus[0].rig.station
         options = chamber_options(station)
+        ambient = to_kelvin(options.ambient, "degC")
         recorded = [segments_of(each.rig, self.sensor) for each in plateaus]
         first = {each.index: n for n, each in enumerate(plateaus) if each.repeats is None}
         return ThermalCycle(
             set_point=np.array([each.set_point for each in plateaus]),
             chamber=np.array([each.air for each in plateaus]),
             indicated=indicated(self.product, recorded, self.sensor),
-            left=np.array([profile.tolerance if p.left is None else p.left for p in plateaus]),
+            left=np.array(transients(plateaus, ambient, profile.tolerance)),
             rate=np.array([each.rate or 0.0 for each in plateaus]),
             time=np.array([(p.start + p.end) / 2 for p in plateaus]) + clock_offsets(plateaus),
-            ambient=to_kelvin(options.ambient, "degC"),
+            ambient=ambient,
             accuracy=station.auxiliaries[CHAMBER].temperature_accuracy or options.tolerance,
             repeats={n: first[p.repeats] for n, p in enumerate(plateaus) if p.repeats is not None},
         )
@@ -190,6 +192,18 @@ def level_axes(geometry: RigGeometry) -> str:
     """The accelerometers that are not vertical while the axes rest at 0."""
     up = geometry.in_case(geometry.gravity.vector, 0.0, 0.0)
     return "".join(a for a, g in zip(AXES, up / np.linalg.norm(up), strict=True) if abs(g) < 0.9999)
+
+
+def transients(plateaus: Sequence[Plateau], ambient: float, trusted: float) -> list[float]:
+    """Bounds on what was left of each. A soak that no thermometer watched is `trusted`."""
+    bounds, before = [JUST_SWITCHED_ON], ambient
+    for each in plateaus:
+        # A soak too short for a fit may have left the whole step, and all that was left before.
+        at_most = bounds[-1] + abs(each.set_point - before)
+        unknown = trusted if each.source == "chamber" else at_most
+        bounds.append(unknown if each.left is None else each.left)
+        before = each.set_point
+    return bounds[1:]
 
 
 def clock_offsets(plateaus: Sequence[Plateau]) -> list[float]:

@@ -20,6 +20,8 @@ from instruments.units import SENSOR_UNITS
 TRACKING, OFFSET = "thermometer.tracking", "thermometer.offset"
 PLATEAU_PLAN = "test_thermal_plateau.py"
 _HIGHEST_ORDER = 5
+_FARTHEST_REFERENCE = 100.0
+"""One that is further from the plateaus was probably given in kelvin."""
 
 
 class ThermalSettings(ProductSection):
@@ -60,6 +62,8 @@ class ThermalSettings(ProductSection):
         supported = highest_order(profile.kelvins)
         if supported < 0:
             raise ValueError(f"the [profile] needs plateaus at least {DISTINCT:g} K apart")
+        if min(abs(self.reference - each) for each in profile.plateaus) > _FARTHEST_REFERENCE:
+            raise ValueError(f"reference: {self.reference:g} °C is far from every plateau")
         judged = any(".thermal." in name and "_residual." in name for name in product.limits)
         if (self.fixed_order or int(judged)) > supported:
             raise ValueError(too_few_temperatures(self.fixed_order or 1, supported + 2))

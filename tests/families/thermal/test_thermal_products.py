@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import pytest
 
@@ -7,6 +8,7 @@ from bench.config.station import load_station
 from bench.control.dry_run import dry_run_procedures
 from bench.control.observability import unobservable_limits
 from bench.core.record import Verdict
+from bench.families.thermal.results import transients
 from bench.reports.certificate import render_certificate
 from instruments.errors import InputError
 from validation.coverage_tally import Tally
@@ -37,6 +39,7 @@ def failed(record):
         ("imu-thermal", "[thermal]\norder = 4", "order 4 needs 6 different temperatures"),
         ("imu-thermal", "[profile]\nplateaus = [-40, 85, 83]", "order 1 needs 3 different"),
         ("imu-thermal", '[limits]\n"thermometer.tracking" = false', "rests on the unit's therm"),
+        ("imu-thermal", "[thermal]\nreference = 298", "far from every plateau"),
         ("imu", "[thermal]", r"needs a \[profile\]"),
         ("hrg-thermal", '[limits]\n"hrg.thermal.k_range.x" = {upper=1, unit="%"}', "cannot be m"),
         ("imu-thermal-calibrate", "[thermal]\nverify = [70, 26, -25]", "from every plateau"),
@@ -97,6 +100,35 @@ def test_defects_that_need_the_whole_profile_fail_by_name(run_unit):
     run_unit("imu-thermal", units, ["SN1", "SN2", "SN3"], station="virtual-thermal")
     for aim, outcome in zip(aims.values(), run_unit.outcomes, strict=True):
         assert outcome.record.verdict == Verdict.FAIL and aim in failed(outcome.record)
+
+
+@pytest.mark.slow
+def test_what_one_axis_and_a_short_profile_leave_out_is_listed(run_unit, tmp_path):
+    limits = """[limits]
+"accel.thermal.{bias,scale}_{slope,range,hysteresis,residual}.{x,y,z}" = false
+"accel.thermal.bias_ramp.z" = false
+"{accel,gyro}.thermal.nonorthogonality_{slope,range}.{xy,xz,yz}" = false
+"gyro.thermal.scale_{slope,range,hysteresis,residual}.{x,y}" = false
+"gyro.thermal.bias_hysteresis.z" = false
+[stability]
+rest = 10  # one axis makes a plateau so brief that the usual rests barely decide the drift
+"""
+    own, good = product(tmp_path, SHORT + limits), unit(tmp_path, "imu-thermal/good")
+    record = run_unit(own, good, station="virtual-single-axis")
+    assert record.verdict == Verdict.PASS, record.reasons
+    listed = {each.subject: each.outputs for each in record.not_tested}
+    assert listed["Over temperature: scale factor"] == ["gyro.x", "gyro.y"]
+    assert listed["Over temperature: bias (hysteresis)"] == ["gyro.z"]
+    assert "Temperatures below -10 °C and above 60 °C" in listed
+    assert "gyro.latency.x at 4 plateaus" in " ".join(listed) and "@" not in " ".join(listed)
+
+
+def test_a_soak_too_short_to_fit_may_have_left_the_whole_step():
+    def plateau(celsius, left, source="unit"):
+        return SimpleNamespace(set_point=celsius, left=left, source=source)
+
+    plateaus = [plateau(10, None), plateau(40, 12), plateau(35, None), plateau(0, None, "chamber")]
+    assert transients(plateaus, 23, trusted=1) == [5 + 13, 12, 12 + 5, 1]
 
 
 def test_a_plan_that_may_turn_the_fixture_is_not_repeated_in_a_chamber(run_unit, tmp_path):
