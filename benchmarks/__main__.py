@@ -5,7 +5,10 @@ python -m benchmarks [--quick] [NAME ...]
 
 import os
 import sys
-from importlib import import_module
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from benchmarks import import_and_measure
 
 NAMES = (
     *("startup", "recording", "decoding", "allan", "logs"),
@@ -23,7 +26,9 @@ def main(arguments: list[str]) -> int:
     rows = []
     for name in names:
         print(f"== {name}", flush=True)
-        rows += import_module(f"benchmarks.{name}").measure("--quick" in arguments)
+        # Apart, since on Linux a child's peak memory is never reported as below its parent's.
+        with ProcessPoolExecutor(1, get_context("spawn")) as apart:
+            rows += apart.submit(import_and_measure, name, "--quick" in arguments).result()
     print("\n| Measure | Against | Ratio | Target |\n|---|---|---|---|")
     for what, against, ratio, target in rows:
         print(f"| {what} | {against} | {ratio:.3g}x | {target} |")
