@@ -10,12 +10,7 @@ from bench.core.record import Chart, Series, Table
 from bench.families.outputs.coverage import NO_LIMIT
 from bench.families.thermal.maths.curve import CycleCurve
 from bench.families.thermal.quantities import FIGURES, SHOWN_IN, name_of
-from bench.families.thermal.results import (
-    SensorOverTemperature,
-    ThermalResults,
-    clock_offsets,
-    level_axes,
-)
+from bench.families.thermal.results import SensorOverTemperature, ThermalResults, clock_offsets
 from bench.families.thermal.settings import ThermalSettings
 from bench.maths.triad_model import PAIRS
 from instruments.units import from_kelvin, si_factor, to_kelvin
@@ -73,10 +68,9 @@ class ThermalReport:
         self._list_unlimited()
         why = "The axes rest on the ramps, so a change that no plateau shows goes unseen."
         self._check.not_tested("Scale factor and axes between plateaus", why)
-        for sensor, each in self._results.sensors.items():
-            level = level_axes(each.plateaus[0].rig.geometry) if sensor == "accel" else ""
-            if level:
-                outputs = [f"accel.{axis}" for axis in level]
+        for each in self._results.sensors.values():
+            if each.level:
+                outputs = [f"accel.{axis}" for axis in each.level]
                 why = "At rest they lie level, where the table's lean would pass for it."
                 self._check.not_tested("Sensitivity to the ramp", why, outputs)
             if len(each.ramps) < len(each.axes):
@@ -105,14 +99,13 @@ class ThermalReport:
     def _list_unlimited(self) -> None:
         by_outputs: dict[tuple[str, str], dict[str, list[str]]] = {}
         for sensor, each in self._results.sensors.items():
-            level = level_axes(each.plateaus[0].rig.geometry) if sensor == "accel" else ""
             for quantity, figure in ((q, f) for q in SHOWN_IN[sensor] for f in FIGURES[q]):
                 pairs = quantity == "nonorthogonality"
                 axes = "".join(
                     axis
                     for axis in (PAIRS if pairs else each.axes)
                     if name_of(sensor, quantity, figure, axis) not in each.product.limits
-                    and not (figure == "ramp" and axis in level)
+                    and not (figure == "ramp" and axis in each.level)
                 )
                 if axes:
                     key = sensor, "".join(sorted(set(axes)))

@@ -47,6 +47,11 @@ class SensorOverTemperature:
     def axes(self) -> str:
         return axes_by_sensor(self.product)[self.sensor]
 
+    @property
+    def level(self) -> str:
+        """The axes that feel the table's lean on the ramps."""
+        return level_axes(self.plateaus[0].rig.geometry) if self.sensor == "accel" else ""
+
     @cached_property
     def cycle(self) -> ThermalCycle:
         plateaus, profile = self.plateaus, profile_of(self.product)
@@ -71,8 +76,7 @@ class SensorOverTemperature:
     @cached_property
     def ramps(self) -> dict[str, RampFit]:
         """By axis. Empty if the ramps were too short."""
-        level = level_axes(self.plateaus[0].rig.geometry) if self.sensor == "accel" else ""
-        has_own = self.cycle.gain is not None
+        level, has_own = self.level, self.cycle.gain is not None
         fits: dict[str, RampFit] = {}
         for axes, leaning in (([a for a in self.axes if a not in level], False), (level, True)):
             series = [self._series(each, axes, has_own) for each in self.plateaus if axes]
@@ -131,7 +135,7 @@ class SensorOverTemperature:
 
     def _ramp_sensitivity(self, axis: str) -> Estimate:
         geometry = self.plateaus[0].rig.geometry
-        if self.sensor == "accel" and axis in level_axes(geometry):
+        if axis in self.level:
             return Estimate.unobservable(LEVEL)
         if self.cycle.gain is None:
             return Estimate.unobservable("it needs a thermometer that works")
