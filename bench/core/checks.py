@@ -174,7 +174,10 @@ def _each_once(names: Sequence[str]) -> str:
     alike: dict[str, list[str]] = {}
     for name in names:
         alike.setdefault(name.partition(AT)[0], []).append(name)
-    return ", ".join(
-        plain if plain in each else f"{plain} at {len(each)} plateaus" if each[1:] else each[0]
-        for plain, each in alike.items()
-    )
+    listed = []
+    for plain, each in alike.items():
+        if plain in each:
+            listed.append(plain)
+        else:
+            listed.append(f"{plain} at {len(each)} plateaus" if len(each) > 1 else each[0])
+    return ", ".join(listed)

@@ -55,8 +55,10 @@ def _reasons(record: Record) -> tuple[list[str], list[str]]:
     """Those for the verdict's box, and the rest. A fault or a hazard is always in the box."""
     measured, reasons, of_values = {entry.name for entry in record.measurements}, [], []
     for reason in plateaus.folded(record.reasons):
-        if (name := reason.partition(" ")[0]) in measured:
-            of_values.append(reason := f"{plain_name(name)}: {reason}")
+        name = reason.partition(" ")[0]
+        if name in measured:
+            reason = f"{plain_name(name)}: {reason}"
+            of_values.append(reason)
         reasons.append(reason)
     further = of_values[_MOST_VALUES - 1 :] if len(of_values) > _MOST_VALUES else []
     return [each for each in reasons if each not in further], further
